@@ -1,0 +1,1 @@
+"""scikit-learn estimators for sparse models that are linear or quadratic programs."""

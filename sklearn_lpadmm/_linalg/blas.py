@@ -1,0 +1,68 @@
+"""SciPy's BLAS and LAPACK, callable from compiled code that is cached on disk.
+
+A cached function cannot hold an address, so each routine is bound to a name that the linker
+resolves on loading. Arrays are C-ordered, so Fortran sees their transposes.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._jit import subroutine
+
+_LOWER, _PLAIN = ord("L"), ord("N")
+
+
+def _routine(library: str, name: str, n_arguments: int) -> Any:
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    llvmlite.binding.add_symbol(f"lpadmm_{name}", address)
+    return types.ExternalFunction(f"lpadmm_{name}", types.void(*[types.voidptr] * n_arguments))
+
+
+_dsyrk = _routine("blas", "dsyrk", 10)
+_dpotrf = _routine("lapack", "dpotrf", 5)
+
+
+@intrinsic
+def _ref(typing_context: Any, scalar: Any) -> Any:
+    """The address of a copy of a scalar on the stack, as Fortran takes its arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
+
+    return types.voidptr(scalar), generate
+
+
+@subroutine
+def add_gram(panel: Floats, count: int, size: int, out: Floats) -> None:
+    """Add BᵀB, where B = panel[:count, :size], to the upper triangle of out[:size, :size]."""
+    _dsyrk(
+        _ref(np.int8(_LOWER)),
+        _ref(np.int8(_PLAIN)),
+        _ref(np.int32(size)),
+        _ref(np.int32(count)),
+        _ref(1.0),
+        panel.ctypes,
+        _ref(np.int32(panel.shape[1])),
+        _ref(1.0),
+        out.ctypes,
+        _ref(np.int32(out.shape[1])),
+    )
+
+
+@subroutine
+def factor_in_place(R: Floats, size: int) -> bool:
+    """Overwrite the upper triangle of H = R[:size, :size] so that RᵀR = H, if H is definite."""
+    lower, stride = np.int8(_LOWER), np.int32(R.shape[1])
+    _dpotrf(_ref(lower), _ref(np.int32(size)), R.ctypes, _ref(stride), _ref(np.int32(0)))
+    for i in range(size):
+        if not R[i, i] > 0.0:  # LAPACK leaves the failed pivot in place
+            return False
+    return True

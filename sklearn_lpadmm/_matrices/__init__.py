@@ -1,0 +1,1 @@
+"""Matrices behind one small interface: products, sub-blocks and norms."""

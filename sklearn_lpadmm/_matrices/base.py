@@ -1,0 +1,64 @@
+"""The interface that the core and the solvers ask of a matrix."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from sklearn_lpadmm._matrices.stored import StoredMatrix
+
+_NORM_PROBES = 8
+
+
+class Matrix(ABC):
+    """A real matrix that never changes. Vectors in and out are as `as_floats` makes them."""
+
+    shape: tuple[int, int]
+
+    #: Whether a sub-block costs about its own size, so that working sets pay.
+    has_cheap_blocks = True
+
+    @abstractmethod
+    def matvec(self, x: Floats) -> Floats:
+        """A·x, in a new array."""
+
+    @abstractmethod
+    def rmatvec(self, y: Floats) -> Floats:
+        """Aᵀ·y, in a new array."""
+
+    @abstractmethod
+    def block(self, rows: Indices, columns: Indices) -> StoredMatrix:
+        """The entries at the given increasing rows and columns."""
+
+    def stored(self) -> StoredMatrix:
+        """All entries, for a solver that cannot work from products."""
+        return self.block(np.arange(self.shape[0]), np.arange(self.shape[1]))
+
+    @cached_property
+    def row_norms(self) -> Floats:
+        """Euclidean norms, or estimates of them: they set scales and never decide correctness."""
+        return self._probed_norms(self.matvec, self.shape[1])
+
+    @cached_property
+    def column_norms(self) -> Floats:
+        return self._probed_norms(self.rmatvec, self.shape[0])
+
+    @cached_property
+    def cache(self) -> dict[Any, Any]:
+        """Work that problems on this matrix share, such as a scaling or a factorisation."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cache"}
+
+    @staticmethod
+    def _probed_norms(product: Any, size: int) -> Floats:
+        rng = np.random.default_rng(0)
+        squares = sum(product(rng.standard_normal(size)) ** 2 for _ in range(_NORM_PROBES))
+        return np.sqrt(np.asarray(squares) / _NORM_PROBES)

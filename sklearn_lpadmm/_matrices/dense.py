@@ -1,0 +1,64 @@
+"""Dense matrices, stored by columns."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_lpadmm._arrays import Floats, Indices, as_floats
+from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._matrices.columns import NO_INDICES, Columns
+from sklearn_lpadmm._matrices.stored import StoredMatrix
+
+
+class DenseMatrix(StoredMatrix):
+    @classmethod
+    def of(cls, array: ArrayLike) -> DenseMatrix:
+        """Wrap a 2-d array. One in Fortran order is not copied."""
+        by_columns = as_floats(np.asarray(array).T)
+        n, m = by_columns.shape
+        return cls(Columns(by_columns.reshape(-1), NO_INDICES, np.arange(n + 1) * m, m, True))
+
+    @property
+    def array(self) -> Floats:
+        return self.columns.data.reshape(self.shape[::-1]).T
+
+    @cached_property
+    def T(self) -> DenseMatrix:
+        return DenseMatrix.of(self.array.T)
+
+    def toarray(self) -> Floats:
+        return self.array
+
+    def block(self, rows: Indices, columns: Indices) -> DenseMatrix:
+        out = np.empty((len(columns), len(rows)))
+        _gather(self.columns, rows, columns, out)
+        return DenseMatrix.of(out.T)
+
+
+class SymmetricMatrix(DenseMatrix):
+    """A dense matrix that is its own transpose, so both products skip the zeros of the vector."""
+
+    @property
+    def T(self) -> DenseMatrix:
+        return self
+
+    def rmatvec(self, y: Floats) -> Floats:
+        return self.matvec(y)
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> StoredMatrix:
+        return DenseMatrix(self.columns).scaled(by_row, by_column)
+
+
+@kernel
+def _gather(A: Columns, rows: Indices, columns: Indices, out: Floats) -> None:
+    for k, j in enumerate(columns):
+        source, target = A.data[A.indptr[j] : A.indptr[j + 1]], out[k]
+        if len(rows) == A.n_rows:
+            for i in range(len(target)):
+                target[i] = source[i]
+        else:
+            for i in range(len(target)):
+                target[i] = source[np.uint64(rows[i])]

@@ -1,0 +1,1 @@
+"""The one problem form that every estimator writes and every solver takes."""
