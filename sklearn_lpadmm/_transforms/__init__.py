@@ -1,0 +1,1 @@
+"""Chosen rows of fast transforms, and their transposes."""

@@ -1,0 +1,210 @@
+"""Rows of the form Re(weight · DFT(x)[frequency]): cosine and Fourier rows are both such.
+
+For n a power of two, x is read as n/16 complex lanes: eight real parts, then eight imaginary ones.
+A complex FFT on whole lanes transforms all 16 interleaved subsequences of x at once. The last four
+levels of the FFT would mix the lanes, so they are applied to the chosen rows only, as a short sum.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._jit import kernel, subroutine
+from sklearn_lpadmm._transforms.lanes import WIDTH, aligned_empty, dot, load, store
+
+Complexes = NDArray[np.complex128]
+# The real and imaginary parts of eight complex numbers, or of one.
+Pair = tuple[Any, Any]
+
+
+def fourier_rows(
+    n: int, frequencies: Indices, weights: Complexes
+) -> AnyLengthFourierRows | PowerOfTwoFourierRows:
+    fits_lanes = n >= 4 * WIDTH and n.bit_count() == 1
+    return (PowerOfTwoFourierRows if fits_lanes else AnyLengthFourierRows)(n, frequencies, weights)
+
+
+class AnyLengthFourierRows:
+    """Rows Re(weights · DFT(x)[frequencies]) for any n, by SciPy's FFT."""
+
+    def __init__(self, n: int, frequencies: Indices, weights: Complexes) -> None:
+        mirrored = 2 * frequencies > n
+        self.n = n
+        self.frequencies = np.where(mirrored, n - frequencies, frequencies)
+        self.weights = np.where(mirrored, weights.conj(), weights)
+        # The inverse real FFT counts every frequency twice, save 0 and n/2.
+        self.shares = self.weights.conj() * np.where(2 * frequencies % n, 0.5, 1.0)
+
+    def forward(self, x: Floats, overwrite: bool = False) -> Floats:
+        spectrum = scipy.fft.rfft(x, overwrite_x=overwrite)
+        return (self.weights * spectrum[self.frequencies]).real.copy()
+
+    def transpose(self, y: Floats) -> Floats:
+        spectrum = np.zeros(self.n // 2 + 1, dtype=complex)
+        np.add.at(spectrum, self.frequencies, self.shares * y)
+        return scipy.fft.irfft(spectrum, self.n, norm="forward")
+
+
+class PowerOfTwoFourierRows:
+    """Rows Re(weights · DFT(x)[frequencies]) for n a power of two, 32 or more."""
+
+    def __init__(self, n: int, frequencies: Indices, weights: Complexes) -> None:
+        length = n // (2 * WIDTH)
+        place = _bit_reversal(length)
+        self.n = n
+        self.roots = _unit_roots(place[::2], length)
+        # Subsequences l and l + 8 share a lane; the spectrum at k and at -k tells them apart.
+        self.places = np.column_stack([place[frequencies % length], place[-frequencies % length]])
+        delay = 1j * _unit_roots(WIDTH * frequencies, n)
+        self.weights = np.column_stack([weights * (1 - delay), (weights * (1 + delay)).conj()]) / 2
+        # Lane l is turned by the l-th power of the frequency's root: a coarse times a fine table.
+        split = 1 << (n.bit_length() // 2)
+        starts = np.concatenate([np.arange(split), np.arange(0, n, split)])
+        turns = _unit_roots(np.outer(starts, np.arange(WIDTH)), n)
+        self.turns = np.hstack([turns.real, turns.imag]).ravel()
+        self.factors = np.column_stack([frequencies % split, split + frequencies // split])
+
+    def forward(self, x: Floats, overwrite: bool = False) -> Floats:
+        work, out = x, np.empty(len(self.places))
+        if not overwrite:
+            work = aligned_empty(self.n)
+            work[:] = x
+        _fft(work, self.roots)
+        _gather(work, self.places, self.weights, self.turns, self.factors, out)
+        return out
+
+    def transpose(self, y: Floats) -> Floats:
+        work = aligned_empty(self.n)
+        work.fill(0.0)
+        _scatter(y, self.places, self.weights, self.turns, self.factors, work)
+        _fft_adjoint(work, self.roots)
+        return work
+
+
+def _unit_roots(powers: Indices, n: int) -> Complexes:
+    return np.exp(-2j * np.pi / n * (powers % n))
+
+
+def _bit_reversal(length: int) -> Indices:
+    order = np.zeros(1, dtype=np.int64)
+    while order.size < length:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+@subroutine
+def _read(work: Floats, i: int) -> Pair:
+    return load(work, 2 * i), load(work, 2 * i + 1)
+
+
+@subroutine
+def _write(work: Floats, i: int, z: Pair) -> None:
+    store(work, 2 * i, z[0])
+    store(work, 2 * i + 1, z[1])
+
+
+@subroutine
+def _times(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@subroutine
+def _butterfly(a: Pair, b: Pair, root: complex) -> tuple[Pair, Pair]:
+    b = _times(b, (root.real, root.imag))
+    return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
+
+
+@subroutine
+def _butterfly_adjoint(a: Pair, b: Pair, root: complex) -> tuple[Pair, Pair]:
+    return (a[0] + b[0], a[1] + b[1]), _times((a[0] - b[0], a[1] - b[1]), (root.real, -root.imag))
+
+
+@kernel
+def _fft(work: Floats, roots: Complexes) -> None:
+    """Transform each lane in place, two levels to a pass, into bit-reversed order."""
+    blocks, step = 1, roots.size // 2
+    while step:
+        for block in range(blocks):
+            root, left, right = roots[block], roots[2 * block], roots[2 * block + 1]
+            for i in range(4 * step * block, 4 * step * block + step):
+                a, c = _butterfly(_read(work, i), _read(work, i + 2 * step), root)
+                b, d = _butterfly(_read(work, i + step), _read(work, i + 3 * step), root)
+                a, b = _butterfly(a, b, left)
+                c, d = _butterfly(c, d, right)
+                _write(work, i, a)
+                _write(work, i + step, b)
+                _write(work, i + 2 * step, c)
+                _write(work, i + 3 * step, d)
+        blocks, step = 4 * blocks, step // 4
+    if blocks == roots.size:
+        for block in range(blocks):
+            a, b = _butterfly(_read(work, 2 * block), _read(work, 2 * block + 1), roots[block])
+            _write(work, 2 * block, a)
+            _write(work, 2 * block + 1, b)
+
+
+@kernel
+def _fft_adjoint(work: Floats, roots: Complexes) -> None:
+    """Take the steps of `_fft` backwards, each transposed."""
+    blocks, step = roots.size // 2, 1
+    if roots.size % 3 == 1:  # A power of four: the number of levels is odd.
+        for block in range(roots.size):
+            a, b = _read(work, 2 * block), _read(work, 2 * block + 1)
+            a, b = _butterfly_adjoint(a, b, roots[block])
+            _write(work, 2 * block, a)
+            _write(work, 2 * block + 1, b)
+        blocks, step = blocks // 2, 2
+    while blocks:
+        for block in range(blocks):
+            root, left, right = roots[block], roots[2 * block], roots[2 * block + 1]
+            for i in range(4 * step * block, 4 * step * block + step):
+                a, b = _butterfly_adjoint(_read(work, i), _read(work, i + step), left)
+                c, d = _read(work, i + 2 * step), _read(work, i + 3 * step)
+                c, d = _butterfly_adjoint(c, d, right)
+                a, c = _butterfly_adjoint(a, c, root)
+                b, d = _butterfly_adjoint(b, d, root)
+                _write(work, i, a)
+                _write(work, i + step, b)
+                _write(work, i + 2 * step, c)
+                _write(work, i + 3 * step, d)
+        blocks, step = blocks // 4, 4 * step
+
+
+@kernel
+def _gather(
+    work: Floats,
+    places: Indices,
+    weights: Complexes,
+    turns: Floats,
+    factors: Indices,
+    out: Floats,
+) -> None:
+    for i in range(out.size):
+        turn = _times(_read(turns, factors[i, 0]), _read(turns, factors[i, 1]))
+        a = _times(_read(work, places[i, 0]), (weights[i, 0].real, weights[i, 0].imag))
+        b = _times(_read(work, places[i, 1]), (weights[i, 1].real, weights[i, 1].imag))
+        out[i] = dot(turn[0], a[0] + b[0]) - dot(turn[1], a[1] - b[1])
+
+
+@kernel
+def _scatter(
+    y: Floats,
+    places: Indices,
+    weights: Complexes,
+    turns: Floats,
+    factors: Indices,
+    work: Floats,
+) -> None:
+    for i in range(y.size):
+        turn = _times(_read(turns, factors[i, 0]), _read(turns, factors[i, 1]))
+        a = _times(turn, (y[i] * weights[i, 0].real, y[i] * weights[i, 0].imag))
+        b = _times(turn, (y[i] * weights[i, 1].real, -y[i] * weights[i, 1].imag))
+        z = _read(work, places[i, 0])
+        _write(work, places[i, 0], (z[0] + a[0], z[1] - a[1]))
+        z = _read(work, places[i, 1])
+        _write(work, places[i, 1], (z[0] + b[0], z[1] + b[1]))
