@@ -1,0 +1,80 @@
+"""Matrices known only by their products."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices, require_memory
+from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.dense import DenseMatrix
+
+Product = Callable[[Floats], Floats]
+
+# Two probes agree this well when they differ by rounding alone.
+_ROUNDING = 1e-11
+
+
+class OperatorMatrix(Matrix):
+    """Takes the two products. Each leaves its argument alone and returns a new array."""
+
+    has_cheap_blocks = False
+
+    def __init__(self, shape: tuple[int, int], forward: Product, transpose: Product) -> None:
+        self.shape = shape
+        self._forward, self._transpose = forward, transpose
+
+    def matvec(self, x: Floats) -> Floats:
+        return self._forward(x)
+
+    def rmatvec(self, y: Floats) -> Floats:
+        return self._transpose(y)
+
+    def block(self, rows: Indices, columns: Indices) -> DenseMatrix:
+        """Costs one product for each row or for each column, whichever are fewer."""
+        require_memory(len(rows) * len(columns), "A solver that needs the operator's entries")
+        block = np.empty((len(rows), len(columns)), order="F")
+        if len(columns) <= len(rows):
+            for k, j in enumerate(columns):
+                block[:, k] = self.matvec(_unit_vector(self.shape[1], j))[rows]
+        else:
+            for k, i in enumerate(rows):
+                block[k] = self.rmatvec(_unit_vector(self.shape[0], i))[columns]
+        return DenseMatrix.of(block)
+
+    @property
+    def has_orthogonal_rows(self) -> bool:
+        """Whether AAᵀ is diagonal. If so, `row_norms` are exact, and some may be 0."""
+        return self._diagonal is not None
+
+    @cached_property
+    def row_norms(self) -> Floats:
+        return super().row_norms if self._diagonal is None else np.sqrt(self._diagonal)
+
+    @cached_property
+    def _diagonal(self) -> Floats | None:
+        """AAᵀ if it is diagonal: only then does it scale every probe by the same factors."""
+        rng = np.random.default_rng(0)
+
+        def factors() -> Floats:
+            probe = rng.uniform(-1.0, 1.0, self.shape[0])
+            probe += np.copysign(1.0, probe)
+            return self.matvec(self.rmatvec(probe)) / probe
+
+        first = factors()
+        noise = _ROUNDING * np.abs(first).max()
+        if np.ptp(first) <= noise:
+            return np.full_like(first, first.mean())
+        if np.abs(first - factors()).max() > noise:
+            return None
+        # A short row could hide any angle in the rounding of the long ones.
+        first[np.abs(first) <= noise * _ROUNDING] = 0.0
+        return first if np.all((first == 0.0) | (first > 1e6 * noise)) else None
+
+
+def _unit_vector(size: int, index: int) -> Floats:
+    vector = np.zeros(size)
+    vector[index] = 1.0
+    return vector
