@@ -26,13 +26,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. Infinities keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_compile: Any = functools.partial(
+    numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
+)
+_config: Any = numba.config
 
 
 def kernel(function: F) -> F:
     """Compile and cache a function that Python calls."""
-    compiled = numba.njit(function, fastmath=_REORDER, **_OPTIONS)
-    if not numba.config.DISABLE_JIT:
+    compiled = _compile(function, fastmath=_REORDER)
+    if not _config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError, OSError):  # no writeable folder: compile each time
             compiled._cache = _KernelCache(function)
     return compiled
@@ -40,14 +43,12 @@ def kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function that only compiled code calls, which saves building its wrapper."""
-    return numba.njit(function, fastmath=_REORDER, no_cpython_wrapper=True, **_OPTIONS)
+    return _compile(function, fastmath=_REORDER, no_cpython_wrapper=True)
 
 
 def inline(function: F) -> F:
     """Compile a scalar formula into its callers, rounded exactly as written."""
-    return numba.njit(
-        function, fastmath=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS
-    )
+    return _compile(function, fastmath=False, forceinline=True, no_cpython_wrapper=True)
 
 
 class _KernelCache(FunctionCache):
@@ -83,7 +84,7 @@ class _CacheFiles:
 
     def _path(self, key: tuple) -> Path:
         signature, processor, _ = key
-        build = (signature, processor, sys.version, numba.__version__, numba.config.BOUNDSCHECK)
+        build = (signature, processor, sys.version, numba.__version__, _config.BOUNDSCHECK)
         return Path(f"{self._stem}.{hashlib.sha256(repr(build).encode()).hexdigest()[:12]}.nbc")
 
     def _seal(self, payload: bytes) -> bytes:

@@ -30,14 +30,16 @@ _dsyrk = _routine("blas", "dsyrk", 10)
 _dpotrf = _routine("lapack", "dpotrf", 5)
 
 
-@intrinsic
-def _ref(typing_context: Any, scalar: Any) -> Any:
+def _stack_copy(typing_context: Any, scalar: Any) -> Any:
     """The address of a copy of a scalar on the stack, as Fortran takes its arguments."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
 
     return types.voidptr(scalar), generate
+
+
+_ref: Any = intrinsic(_stack_copy)
 
 
 @subroutine

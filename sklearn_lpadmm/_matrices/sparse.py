@@ -26,7 +26,7 @@ class SparseMatrix(StoredMatrix):
         if not csc.has_canonical_format:
             csc = csc.copy()
             csc.sum_duplicates()
-        indices = np.require(csc.indices, np.int32, "CW").view(np.uint32)
+        indices = np.require(csc.indices, np.int32, ["C", "W"]).view(np.uint32)
         indptr = csc.indptr.astype(np.int64)
         data = as_floats(csc.data[: csc.nnz])
         return cls(Columns(data, indices[: csc.nnz], indptr, int(csc.shape[0]), False))

@@ -66,4 +66,5 @@ class Solver(BaseEstimator, ABC):
         """
 
     def _uses_working_set(self, problem: Problem) -> bool:
-        return self.working_set and problem.A.has_cheap_blocks
+        matrices = (problem.A,) if problem.P is None else (problem.A, problem.P)
+        return self.working_set and all(matrix.has_cheap_blocks for matrix in matrices)

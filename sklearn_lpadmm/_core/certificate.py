@@ -1,0 +1,208 @@
+"""How far a point is from optimal, measured on the problem as it is given.
+
+With z = Ax and s = −Px − Aᵀy, and a bar for the nearest point at which a term is finite,
+
+    gap = Σ [f(x) + f*(s̄) − x·s̄] + Σ [g(z̄) + g*(y) − y·z̄] + Σ |x|·|s̄ − s| + Σ |y|·|z̄ − z|.
+
+Every term is non-negative, so none can hide another. The residuals are z̄ − z and s̄ − s. Every
+scale that makes these relative comes from the problem, so a change of units changes nothing.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._jit import inline, kernel, subroutine
+from sklearn_lpadmm._problem.penalty import (
+    CURVATURE,
+    KINK,
+    LEFT,
+    LOWER,
+    RIGHT,
+    UPPER,
+    clip,
+    conjugate_domain,
+    subdifferential,
+    value,
+)
+from sklearn_lpadmm._problem.problem import Point, Problem
+
+# Differences under this share of the terms in a product are rounding.
+_ROUNDING = 1e-14
+# A quantity whose terms cancel is measured against this share of those terms.
+_CANCELLED_OBJECTIVE, _CANCELLED_PRODUCT, _CANCELLED_FIT = 1e-7, 1e-3, 1e-4
+
+
+class Certificate(NamedTuple):
+    point: Point
+    #: Ax
+    z: Floats
+    #: −Px − Aᵀy
+    s: Floats
+    objective: float
+    gap: float
+    primal_residual: float
+    dual_residual: float
+
+    @property
+    def error(self) -> float:
+        return max(self.gap, self.primal_residual, self.dual_residual)
+
+
+def certify(problem: Problem, point: Point) -> Certificate:
+    """The objective, relative gap and relative residuals, at one product with each matrix."""
+    A, f, g = problem.A, problem.f.table, problem.g.table
+    x, y = point.x.copy(), point.y.copy()
+    _move_into_domains(f, g, x, y)
+    z, s = A.matvec(x), A.rmatvec(y)
+    quadratic = largest_Px = 0.0
+    if problem.P is not None:
+        Px = problem.P.matvec(x)
+        quadratic, largest_Px = 0.5 * float(x @ Px), float(np.abs(Px).max(initial=0.0))
+        s += Px
+    np.negative(s, out=s)
+    measures = _measure(
+        f, g, x, y, z, s, A.row_norms, A.column_norms, quadratic, largest_Px, float(problem.offset)
+    )
+    certificate = Certificate(Point(x, y), z, s, *measures)
+    if certificate.gap == np.inf and certificate.objective == 0.0 and y.any():
+        return certify(problem, Point(x, np.zeros_like(y)))  # no objective, so only feasibility
+    return certificate
+
+
+@kernel
+def _move_into_domains(f: Floats, g: Floats, x: Floats, y: Floats) -> None:
+    for j in range(len(x)):
+        x[j] = clip(x[j], f[LOWER, j], f[UPPER, j]) + 0.0 * x[j]  # a NaN stays one
+    for i in range(len(y)):
+        low, high = conjugate_domain(g, i)
+        y[i] = clip(y[i], low, high) + 0.0 * y[i]
+
+
+@kernel
+def _measure(
+    f: Floats,
+    g: Floats,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    s: Floats,
+    row_norms: Floats,
+    column_norms: Floats,
+    quadratic: float,
+    largest_Px: float,
+    offset: float,
+) -> tuple[float, float, float, float]:
+    x_size, x_term, x_bound, x_sum = _sizes(f, x, column_norms)
+    y_size, y_term, _, y_sum = _sizes(g, y, row_norms)
+    f_value, f_terms, f_origin, least_slope, largest_slope = _values(f, x)
+    g_value, g_terms, g_origin, _, _ = _values(g, z)
+    objective = quadratic + f_value + g_value + offset
+    if not np.isfinite(objective + x_sum + y_sum):
+        return np.inf, np.inf, np.inf, np.inf
+
+    binding = x_bound
+    for i in range(len(z)):
+        nearest = clip(z[i], g[LOWER, i], g[UPPER, i])
+        if y[i] != 0.0 or nearest != z[i]:
+            binding = max(binding, abs(nearest))
+        fit = _CANCELLED_FIT * g[CURVATURE, i] * abs(g[KINK, i])  # y tends to 0 in an exact fit
+        y_size, y_term = max(y_size, fit), max(y_term, fit * row_norms[i])
+
+    shrink = _dual_shrink(f, g, s, column_norms, y_size) if largest_Px == 0.0 else 1.0
+    gap = primal = dual = 0.0
+    for i in range(len(z)):
+        nearest = clip(z[i], g[LOWER, i], g[UPPER, i])
+        excess = abs(nearest - z[i])
+        gap += _fenchel_young(g, i, nearest, shrink * y[i]) + abs(y[i]) * excess
+        if excess > 0.0:
+            size = _scale(nearest, row_norms[i] * x_size, binding, x_term)
+            primal = max(primal, excess / size)
+    for j in range(len(x)):
+        terms = column_norms[j] * y_size + largest_Px
+        low, high = subdifferential(f, j, x[j])
+        if abs(clip(shrink * s[j], low, high) - shrink * s[j]) > _ROUNDING * terms:
+            low, high = conjugate_domain(f, j)
+            nearest = clip(shrink * s[j], low, high)
+            excess = abs(nearest - shrink * s[j])
+            gap += _fenchel_young(f, j, x[j], nearest) + abs(x[j]) * excess
+            if excess > 0.0:
+                size = _scale(nearest, terms, max(largest_slope, largest_Px), y_term)
+                dual = max(dual, excess / size)
+
+    terms = max(quadratic + f_terms + g_terms + abs(offset), f_origin + g_origin)
+    terms = max(terms, least_slope * x_size)
+    size = max(abs(objective), _CANCELLED_OBJECTIVE * terms)
+    return objective, (gap / size if gap > 0.0 else 0.0), primal, dual
+
+
+@inline
+def _scale(own: float, terms: float, data: float, largest_term: float) -> float:
+    """The size against which one residual counts: the problem's, unless its own terms are less."""
+    return max(abs(own), min(terms, max(data, _CANCELLED_PRODUCT * largest_term)))
+
+
+@subroutine
+def _sizes(phi: Floats, v: Floats, norms: Floats) -> tuple[float, float, float, float]:
+    """The largest entry, the largest term in a product, the largest such at a bound, the sum."""
+    size = term = at_bound = total = 0.0
+    for i in range(len(v)):
+        if v[i] != 0.0:
+            total += abs(v[i])
+            size, term = max(size, abs(v[i])), max(term, abs(v[i]) * norms[i])
+            if v[i] == phi[LOWER, i] or v[i] == phi[UPPER, i]:
+                at_bound = max(at_bound, abs(v[i]) * norms[i])
+    return size, term, at_bound, total
+
+
+@subroutine
+def _values(phi: Floats, t: Floats) -> tuple[float, float, float, float, float]:
+    """The value, the sum of its terms' sizes, its quadratic part at 0, and the extreme slopes."""
+    total = terms = at_origin = largest = 0.0
+    least = np.inf
+    for i in range(len(t)):
+        term = value(phi, i, clip(t[i], phi[LOWER, i], phi[UPPER, i])) + 0.0 * t[i]
+        total += term
+        terms += abs(term)
+        at_origin += 0.5 * phi[CURVATURE, i] * phi[KINK, i] ** 2
+        slope = max(abs(phi[LEFT, i]), abs(phi[RIGHT, i]))
+        largest = slope if slope > largest else largest
+        least = slope if 0.0 < slope < least else least
+    return total, terms, at_origin, min(least, largest), largest
+
+
+@subroutine
+def _dual_shrink(f: Floats, g: Floats, s: Floats, column_norms: Floats, y_size: float) -> float:
+    """The factor on y that makes it feasible for the L1 terms, and so the gap a true bound."""
+    shrink = 1.0
+    for j in range(len(s)):
+        low, high = conjugate_domain(f, j)
+        nearest = clip(s[j], low, high)
+        is_l1 = f[LEFT, j] < 0.0 < f[RIGHT, j]
+        if is_l1 and abs(nearest - s[j]) > _ROUNDING * column_norms[j] * y_size:
+            shrink = min(shrink, nearest / s[j])
+    if shrink < 1.0:
+        for i in range(g.shape[1]):
+            low, high = conjugate_domain(g, i)
+            if low > 0.0 or high < 0.0:
+                return 1.0
+    return shrink
+
+
+@inline
+def _fenchel_young(phi: Floats, i: int, t: float, s: float) -> float:
+    """φ(t) + φ*(s) − t·s, for t and s at which both are finite."""
+    kink = phi[KINK, i]
+    excess = s - clip(s, phi[LEFT, i], phi[RIGHT, i])
+    reach = excess / phi[CURVATURE, i] if excess != 0.0 else 0.0
+    best = clip(kink + reach, phi[LOWER, i], phi[UPPER, i])
+    return max(_tilted(phi, i, t - kink, s) - _tilted(phi, i, best - kink, s), 0.0)
+
+
+@inline
+def _tilted(phi: Floats, i: int, d: float, s: float) -> float:
+    left, right = phi[LEFT, i], phi[RIGHT, i]
+    return (0.5 * phi[CURVATURE, i] * d + ((left if d < 0.0 else right) - s)) * d

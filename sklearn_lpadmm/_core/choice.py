@@ -1,0 +1,26 @@
+"""Which solver runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sklearn_lpadmm._parameters import ParameterError
+from sklearn_lpadmm._problem.problem import Problem
+from sklearn_lpadmm._solvers.base import Solver
+
+SOLVERS: dict[str, type[Solver]] = {}
+
+
+def named_solver(solver: Any) -> Solver | None:
+    """The solver that a user's `solver=` means, or None for "auto"."""
+    if isinstance(solver, Solver):
+        solver._check_options()
+        return solver
+    if isinstance(solver, str) and (solver == "auto" or solver in SOLVERS):
+        return None if solver == "auto" else SOLVERS[solver]()
+    names = ", ".join(map(repr, ["auto", *SOLVERS]))
+    raise ParameterError(f"solver must be one of {names} or a solver object, not {solver!r}.")
+
+
+def automatic_solver(problem: Problem) -> Solver:
+    return next(iter(SOLVERS.values()))()

@@ -1,0 +1,65 @@
+"""A problem on some of its rows and columns.
+
+A column left out rests where it is. A row left out is replaced by the linear piece that its
+multiplier is the slope of.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Indices
+from sklearn_lpadmm._core.certificate import Certificate, certify
+from sklearn_lpadmm._problem.problem import Point, Problem
+
+
+class Restriction:
+    """The whole problem: what the restrictions to fewer rows or columns specialise."""
+
+    is_whole = True
+
+    def __init__(self, whole: Problem, at: Certificate) -> None:
+        self._whole, self._at = whole, at
+        self.problem, self.start = whole, at.point
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.problem.A.shape
+
+    def certify_whole(self, reached: Certificate) -> Certificate:
+        return reached
+
+    def whole_direction(self, direction: Point) -> Point:
+        return direction
+
+
+class Block(Restriction):
+    is_whole = False
+
+    def __init__(self, whole: Problem, at: Certificate, rows: Indices, columns: Indices) -> None:
+        super().__init__(whole, at)
+        self._rows, self._columns = rows, columns
+        x, y = self.start = Point(at.point.x[columns], at.point.y[rows])
+        A = whole.A.block(rows, columns)
+        P = None if whole.P is None else whole.P.block(columns, columns)
+        Px = np.zeros(len(x)) if P is None else P.matvec(x)
+        f, g, z = whole.f.take(columns), whole.g.take(rows), at.z[rows]
+        x_rests_at_zero = np.count_nonzero(x) == np.count_nonzero(at.point.x)
+        y_rests_at_zero = np.count_nonzero(y) == np.count_nonzero(at.point.y)
+        if not x_rests_at_zero:
+            z = A.matvec(x)
+            g = g.transformed(shift=at.z[rows] - z)
+        if not (y_rests_at_zero and (x_rests_at_zero or P is None)):
+            f = f.transformed(tilt=-at.s[columns] - A.rmatvec(y) - Px)
+        self.problem = Problem(A, f, g, P, at.objective - f(x) - g(z) - 0.5 * float(x @ Px))
+
+    def certify_whole(self, reached: Certificate) -> Certificate:
+        return certify(self._whole, self._placed(reached.point, self._at.point))
+
+    def whole_direction(self, direction: Point) -> Point:
+        return self._placed(direction, Point(*map(np.zeros_like, self._at.point)))
+
+    def _placed(self, part: Point, rest: Point) -> Point:
+        x, y = rest.x.copy(), rest.y.copy()
+        x[self._columns], y[self._rows] = part
+        return Point(x, y)

@@ -1,0 +1,98 @@
+"""The loop that every fit runs: restrict, descend, certify."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sklearn_lpadmm._core.budget import Budget
+from sklearn_lpadmm._core.certificate import Certificate, certify
+from sklearn_lpadmm._core.choice import automatic_solver
+from sklearn_lpadmm._core.descent import Descent
+from sklearn_lpadmm._core.rays import HINT, PROOF, find_ray
+from sklearn_lpadmm._core.result import Result, Solution, as_history
+from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._core.working_set import WorkingSet
+from sklearn_lpadmm._problem.penalty import Penalty
+from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._solvers.base import Control, Solver
+
+# While the working set may still change, a round only cuts the error to this share.
+_ROUND = 0.1
+
+
+def solve(problem: Problem, settings: Settings, start: Point | None = None) -> Solution:
+    """The certified optimum, a proof that there is none, or the best point within the budget."""
+    solver = settings.solver or automatic_solver(problem)
+    budget = Budget(settings)
+    best, ray = _search(problem, start or problem.starting_point(), solver, settings, budget)
+    if ray is not None and ray.x.any():
+        # A falling ray proves nothing until some point is known to be feasible.
+        relaxed = _without_objective(problem)
+        feasible, proof = _search(relaxed, relaxed.starting_point(), solver, settings, budget)
+        best = certify(problem, feasible.point)
+        ray = proof or (ray if feasible.error <= settings.tol else None)
+    if ray is not None:
+        status = "unbounded" if ray.x.any() else "infeasible"
+    else:
+        status = "optimal" if best.error <= settings.tol else budget.exhausted or "max_iter"
+    objective, gap, primal, dual = best[3:]
+    history = as_history(budget.snapshots)
+    result = Result(status, objective, gap, primal, dual, budget.iterations, history)
+    return Solution(best.point, result, solver._name, ray)
+
+
+def _search(
+    problem: Problem, start: Point, solver: Solver, settings: Settings, budget: Budget
+) -> tuple[Certificate, Point | None]:
+    """The best point found, and a ray if one was proved."""
+    tol = settings.tol
+    best = current = certify(problem, start)
+    budget.record(current, (0, 0))
+    if current.error <= tol or budget.exhausted:
+        return current, None
+    control = Control(tol, budget.iterations_left, settings.seed)
+    working_set = WorkingSet(problem, solver)
+    working_set.revise(current)
+    while True:
+        origin, part = current, working_set.restrict(current)
+        descent = Descent(part.problem, part.start, solver, control, budget)
+        accuracy = tol if part.is_whole else max(tol, _ROUND * min(current.error, 1.0))
+        while True:
+            reached = descent.advance(accuracy, exact=accuracy <= tol)
+            current = part.certify_whole(reached)
+            budget.record(current, part.shape)
+            best = _better(best, current, tol)
+            if best.error <= tol or budget.exhausted:
+                return best, None
+            if reached.error > accuracy and (hint := descent.ray(HINT)) is not None:
+                ray = part.whole_direction(hint)
+                if working_set.block_ray(origin, ray):
+                    current = origin
+                    break
+                if descent.ray(PROOF) is not None and (proof := find_ray(problem, ray, HINT)):
+                    return best, proof
+            if reached.error <= accuracy or descent.stalled:
+                if working_set.revise(current):
+                    break
+                if descent.stalled or reached.error == 0.0:
+                    return best, None
+                accuracy = min(max(tol, _ROUND * reached.error), 0.5 * reached.error)
+
+
+def _better(best: Certificate, new: Certificate, tol: float) -> Certificate:
+    """Of two feasible points, the lower is the better model, whatever their multipliers."""
+    feasible = max(best.primal_residual, new.primal_residual) <= tol
+    if (
+        feasible
+        and new.error > tol
+        and abs(new.objective - best.objective) > tol * abs(best.objective)
+    ):
+        return new if new.objective < best.objective else best
+    return new if new.error <= best.error else best
+
+
+def _without_objective(problem: Problem) -> Problem:
+    f, g = (Penalty.box(np.array(phi.lower), np.array(phi.upper)) for phi in (problem.f, problem.g))
+    return replace(problem, f=f, g=g, P=None, offset=0.0)

@@ -1,0 +1,143 @@
+"""Which rows and columns the solver works on.
+
+Each has a *slack*: how far it is from having to move, in units of its norm. It is −∞ for one that
+is active, and negative for one that the point violates.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices, Mask
+from sklearn_lpadmm._core.certificate import Certificate
+from sklearn_lpadmm._core.restriction import Block, Restriction
+from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._problem.penalty import (
+    CURVATURE,
+    KINK,
+    LEFT,
+    LOWER,
+    RIGHT,
+    UPPER,
+    subdifferential,
+)
+from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._solvers.base import Solver
+
+# Fewer spare rows or columns than this save nothing.
+_LEAST_SPARE = 24
+# A ray is priced at a point this much farther along it than the current point is large.
+_FAR = 1e6
+
+
+class WorkingSet:
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        self._problem = problem
+        m, n = problem.A.shape
+        everything = not solver._uses_working_set(problem)
+        self._rows, self._columns = np.full(m, everything), np.full(n, everything)
+        self._is_fixed = everything
+        self._soft_rows = np.isinf(problem.g.lower) & np.isinf(problem.g.upper)
+        self._last: Certificate | None = None
+        self._gap_at_last_drop = np.inf
+
+    def revise(self, at: Certificate) -> bool:
+        """Take in what the point violates or nearly does. Returns whether the set changed."""
+        if self._is_fixed:
+            return False
+        row_slack, column_slack = self._slacks(at.point, at.z, at.s)
+        columns = _nearest(column_slack, 0)
+        rows = _nearest(row_slack, 0) | self._within_reach(at, row_slack)
+        is_first, self._last = self._last is None, at
+        violated = _any_left_out(row_slack, self._rows) or _any_left_out(
+            column_slack, self._columns
+        )
+        may_drop = at.error < 0.5 * self._gap_at_last_drop
+        if not (violated or is_first):
+            return False
+        if may_drop:
+            self._gap_at_last_drop = at.error
+            self._rows, self._columns = rows, columns
+        else:
+            self._rows |= rows
+            self._columns |= columns
+        return True
+
+    def block_ray(self, at: Certificate, ray: Point) -> bool:
+        """Take in what stops a ray of the restricted problem. Returns whether anything does."""
+        if self._is_fixed:
+            return False
+        A, P = self._problem.A, self._problem.P
+        far = Point(
+            *(
+                _FAR * (np.abs(v).max(initial=0.0) or 1.0) * d
+                for v, d in zip(at.point, ray, strict=True)
+            )
+        )
+        z, s = at.z + A.matvec(far.x), at.s - A.rmatvec(far.y)
+        row_slack, column_slack = self._slacks(at.point, z, s if P is None else s - P.matvec(far.x))
+        grew = False
+        for slack, members in ((row_slack, self._rows), (column_slack, self._columns)):
+            slack[members] = -np.inf
+            if _any_left_out(slack, members):
+                members |= _nearest(slack, 0)
+                grew = True
+        return grew
+
+    def restrict(self, at: Certificate) -> Restriction:
+        rows, columns = np.flatnonzero(self._rows), np.flatnonzero(self._columns)
+        if (len(rows), len(columns)) == self._problem.A.shape:
+            return Restriction(self._problem, at)
+        return Block(self._problem, at, rows, columns)
+
+    def _slacks(self, point: Point, z: Floats, s: Floats) -> tuple[Floats, Floats]:
+        A, by_row, by_column = self._problem.A, np.empty(len(z)), np.empty(len(s))
+        _row_slacks(self._problem.g.table, point.y, z, A.row_norms, by_row)
+        _column_slacks(self._problem.f.table, point.x, s, A.column_norms, by_column)
+        return by_row, by_column
+
+    def _within_reach(self, at: Certificate, slack: Floats) -> Mask:
+        """Rows without bounds that another move like the last could carry across their kink."""
+        if self._last is None or not self._soft_rows.any():
+            return self._soft_rows
+        norms = self._problem.A.row_norms
+        reach = 2.0 * np.linalg.norm(at.z - self._last.z) / np.linalg.norm(norms)
+        return self._soft_rows & (slack <= reach)
+
+
+def _nearest(slack: Floats, spare: int) -> Mask:
+    """The active entries, and as many again of the least slack."""
+    n_active = int(np.count_nonzero(slack == -np.inf))
+    count = n_active + max(n_active, spare, _LEAST_SPARE)
+    if 3 * count >= 2 * len(slack):
+        return np.ones(len(slack), bool)
+    chosen = np.zeros(len(slack), bool)
+    nearest: Indices = np.argpartition(slack, count)[:count]
+    chosen[nearest] = True
+    return chosen
+
+
+@kernel
+def _any_left_out(slack: Floats, members: Mask) -> bool:
+    for i in range(len(slack)):
+        if slack[i] < 0.0 and not members[i]:
+            return True
+    return False
+
+
+@kernel
+def _column_slacks(f: Floats, x: Floats, s: Floats, norms: Floats, out: Floats) -> None:
+    for j in range(len(x)):
+        low, high = subdifferential(f, j, x[j])
+        room = min(s[j] - low, high - s[j])
+        out[j] = -np.inf if low == high else (room / norms[j] if room != 0.0 else 0.0)
+
+
+@kernel
+def _row_slacks(g: Floats, y: Floats, z: Floats, norms: Floats, out: Floats) -> None:
+    for i in range(len(y)):
+        linear = g[CURVATURE, i] == 0.0
+        low = g[LOWER, i] if linear and y[i] == g[LEFT, i] else g[KINK, i]
+        high = g[UPPER, i] if linear and y[i] == g[RIGHT, i] else g[KINK, i]
+        room = min(z[i] - low, high - z[i])
+        out[i] = -np.inf if low == high else (room / norms[i] if room != 0.0 else 0.0)

@@ -1,0 +1,74 @@
+"""What every estimator does around its solves: check the shared options, and report."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_lpadmm._core.result import Result, Solution, combined
+from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._estimators.subproblems import Item, Outcome, solve_each
+from sklearn_lpadmm._parameters import check_flag, check_integer
+
+
+class CertifiedEstimator(BaseEstimator):
+    solver: Any
+    tol: float
+    max_iter: int
+    max_time: float | None
+    warm_start: bool
+    random_state: Any
+    verbose: int
+
+    #: What to try, besides a larger budget, when a fit ends short of `tol`.
+    _advice = "Scaling the features usually helps."
+
+    def _settings(self) -> Settings:
+        """Check the shared options and start the clock. Call it first in `fit`."""
+        check_flag("warm_start", self.warm_start)
+        if not isinstance(self.verbose, bool):
+            check_integer("verbose", self.verbose, 0)
+        return Settings.of(
+            solver=self.solver,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            max_time=self.max_time,
+            random_state=self.random_state,
+        )
+
+    def _solve_all(
+        self,
+        solve_one: Callable[[Item, Settings], Outcome],
+        items: Sequence[Item],
+        settings: Settings,
+    ) -> list[Outcome]:
+        """Solve a fit's independent subproblems, on `n_jobs` workers if it has that option."""
+        return solve_each(solve_one, items, settings, getattr(self, "n_jobs", 1))
+
+    def _record(self, solutions: Sequence[Solution]) -> None:
+        """Set `result_`, `n_iter_` and `solver_`, and warn if need be. Call it last in `fit`."""
+        self.result_ = combined([solution.result for solution in solutions])
+        self.n_iter_ = max(self.result_.n_iter, 1)  # the check of the start counts
+        self.solver_ = solutions[0].solver
+        if self.result_.status != "optimal":
+            warnings.warn(self._shortfall(self.result_), ConvergenceWarning, stacklevel=3)
+
+    def _shortfall(self, result: Result) -> str:
+        if result.status == "max_time":
+            cause, remedy = f"ran out of time (max_time={self.max_time})", "Raise max_time or tol."
+        elif result.n_iter >= self.max_iter:
+            cause, remedy = (
+                f"used all max_iter={self.max_iter} iterations",
+                "Raise max_iter or tol.",
+            )
+        else:
+            cause, remedy = "made no more progress", "Raise tol or try another solver."
+        return (
+            f"{type(self).__name__} {cause} at a relative gap of {result.gap:.1e} and residuals of "
+            f"{result.primal_residual:.1e} and {result.dual_residual:.1e}, where tol={self.tol:g}. "
+            f"The best point so far is kept. {remedy} {self._advice}"
+        )

@@ -1,0 +1,57 @@
+"""Independent subproblems, one after another or under joblib."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._parameters import ParameterError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# Enough batches to even out the load, and few enough that the data is rarely sent.
+_BATCHES_PER_WORKER = 4
+
+
+def solve_each(
+    solve_one: Callable[[Item, Settings], Outcome],
+    items: Sequence[Item],
+    settings: Settings,
+    n_jobs: Any,
+) -> list[Outcome]:
+    """The outcomes in order. `solve_one` must pickle, and give the same on any worker."""
+    if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
+        raise ParameterError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
+    if len(items) == 1:
+        return [solve_one(items[0], settings)]
+    workers = min(effective_n_jobs(n_jobs), len(items))
+    if workers == 1:
+        return _solve_batch(solve_one, items, settings)
+    n_batches = min(_BATCHES_PER_WORKER * workers, len(items))
+    # Copy on write, since read-only arrays would compile every kernel again.
+    batches = Parallel(workers, mmap_mode="c")(
+        delayed(_solve_batch)(solve_one, items[first::n_batches], settings)
+        for first in range(n_batches)
+    )
+    return [batches[k % n_batches][k // n_batches] for k in range(len(items))]
+
+
+def _solve_batch(
+    solve_one: Callable[[Item, Settings], Outcome], items: Sequence[Item], settings: Settings
+) -> list[Outcome]:
+    # BLAS rounds differently on more threads, and the model must not depend on `n_jobs`.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return [solve_one(item, settings) for item in items]
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,107 @@
+"""Checks of data, made before any work, whose errors name the argument."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils import check_array
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from sklearn_lpadmm._arrays import Floats, Indices, as_floats
+from sklearn_lpadmm._parameters import ParameterError
+
+
+def check_data(estimator: Any, X: Any, y: Any = "no_validation", **options: Any) -> Any:
+    """scikit-learn's `validate_data`, to float64 that is dense, CSR or CSC."""
+    check_structure(X, "X")
+    options = {"accept_sparse": ("csr", "csc"), "dtype": np.float64, **options}
+    return validate_data(estimator, X, y, **options)
+
+
+def check_structure(matrix: Any, name: str) -> None:
+    """Refuse sparse indices that point outside the matrix, since compiled code trusts them."""
+    if not sp.issparse(matrix) or matrix.ndim != 2:
+        return
+    if matrix.format in ("csr", "csc", "bsr"):
+        blocks = np.floor_divide(matrix.shape, getattr(matrix, "blocksize", 1))
+        major, minor = blocks[::-1] if matrix.format == "csc" else blocks
+        indptr, indices = matrix.indptr, matrix.indices
+        sound = (
+            len(indptr) == major + 1
+            and indptr[0] == 0
+            and indptr[-1] <= min(len(indices), len(matrix.data))
+            and bool(np.all(indptr[:-1] <= indptr[1:]))
+            and _within(indices[: indptr[-1]], minor)
+        )
+    elif matrix.format == "coo":
+        sound = len(matrix.row) == len(matrix.col) == len(matrix.data) and all(
+            map(_within, (matrix.row, matrix.col), matrix.shape)
+        )
+    else:
+        return
+    if not sound:
+        raise ValueError(
+            f"{name} is a damaged {matrix.format.upper()} matrix: its index arrays do not fit its "
+            f"shape {matrix.shape} and its data."
+        )
+
+
+def _within(indices: np.ndarray, size: int) -> bool:
+    return len(indices) == 0 or bool(indices.min() >= 0 and indices.max() < size)
+
+
+def check_weights(name: str, weights: Any, shape: int | tuple[int, ...]) -> Floats:
+    """Finite, non-negative weights of the given shape. None means ones, and a number all alike."""
+    if weights is None:
+        return np.ones(shape)
+    shape = (shape,) if isinstance(shape, int) else shape
+    if np.isscalar(weights):
+        weights = np.full(shape, weights)
+    weights = check_array(weights, dtype=np.float64, ensure_2d=False, input_name=name)
+    if weights.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {weights.shape}.")
+    if weights.min() < 0.0:
+        raise ValueError(f"Negative values in {name}: weights must be at least 0.")
+    return as_floats(weights)
+
+
+def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats:
+    weights = check_weights("sample_weight", sample_weight, n_samples)
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero: at least one weight must be positive.")
+    return weights
+
+
+def check_classes(
+    y: np.ndarray, sample_weight: Any, class_weight: Any
+) -> tuple[np.ndarray, Indices, Floats, Floats]:
+    """The classes, each sample's class index, its weight with its class's, and the class weights.
+
+    A class that carries no weight is left out, as if its rows were absent. Its index is −1.
+    """
+    check_classification_targets(y)
+    classes, labels = np.unique(y, return_inverse=True)
+    weights = check_sample_weight(sample_weight, len(y))
+    totals = np.bincount(labels, weights, len(classes))
+    if class_weight is None:
+        by_class = np.ones(len(classes))
+    elif isinstance(class_weight, dict):
+        by_class = compute_class_weight(class_weight, classes=classes, y=y)
+        by_class = check_weights("class_weight", by_class, len(classes))
+    elif isinstance(class_weight, str) and class_weight == "balanced":
+        by_class = totals.sum() / np.count_nonzero(totals) / np.where(totals, totals, np.inf)
+    else:
+        raise ParameterError(
+            f"class_weight must be None, 'balanced' or a dict, not {class_weight!r}."
+        )
+    kept = totals * by_class > 0.0
+    if kept.sum() < 2:
+        found = f"only one class, {classes[kept].tolist()[0]!r}" if kept.any() else "no class"
+        weightless = f" (the weights of {classes[~kept].tolist()} are all zero)" * (not kept.all())
+        raise ValueError(f"A classifier needs two classes, but y has {found}{weightless}.")
+    index = np.where(kept, np.cumsum(kept) - 1, -1)
+    return classes[kept], index[labels], weights * by_class[labels], by_class[kept]

@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from sklearn_lpadmm._core.choice import SOLVERS
+
+
+@pytest.fixture(params=list(SOLVERS))
+def solver(request):
+    """The name of each solver in turn."""
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Loads a real set by its path, as in `data("ml/a9a")`: its arrays, with `X` as floats."""
+    if not (folder := os.environ.get("LPADMM_DATA")):
+        pytest.skip("LPADMM_DATA names no folder of real data")
+
+    def load(name):
+        arrays = dict(np.load(Path(folder, f"{name}.npz")))
+        if "indptr" in arrays:
+            parts = arrays["data"].astype(float), arrays["indices"], arrays["indptr"]
+            arrays["X"] = sp.csr_array(parts, shape=tuple(arrays["shape"]))
+        arrays["X"] = arrays["X"].astype(float)
+        return arrays
+
+    return load
