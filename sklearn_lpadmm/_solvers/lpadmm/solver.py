@@ -1,0 +1,113 @@
+"""The options of LPADMM, and its choice of a linear step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sklearn_lpadmm._arrays import memory_limit
+from sklearn_lpadmm._linalg.saddle import SaddleSystem, analyse
+from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.stored import StoredMatrix
+from sklearn_lpadmm._parameters import check_choice, check_flag, check_real
+from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
+from sklearn_lpadmm._solvers.lpadmm.coordinate import CoordinateStep
+from sklearn_lpadmm._solvers.lpadmm.iteration import iterate
+from sklearn_lpadmm._solvers.lpadmm.linear_step import (
+    ConjugateGradientStep,
+    FactoredStep,
+    LinearStep,
+)
+
+_LINEAR_STEPS = ("auto", "closed-form", "factor", "coordinate", "cg")
+# By default a factor may hold this many floats, or this many for each entry of the matrices.
+_FACTOR_ROOM, _FACTOR_ROOM_PER_ENTRY = 3e7, 10.0
+# By default an implicit matrix is written out if it has at most this many entries.
+_SMALL = 4e6
+
+
+class LPADMM(Solver):
+    """ADMM that alternates shrinkage with a projection on the constraints.
+
+    This is the splitting of Wang and Shroff, "A new alternating direction method for linear
+    programming" (2017), extended to quadratic programs. Each iteration applies the proximal maps
+    of the separable terms, then solves one linear system whose matrix does not change.
+
+    Parameters
+    ----------
+    linear_step : {"auto", "closed-form", "factor", "coordinate", "cg"}, default="auto"
+        How that system is solved: in closed form, for an operator with orthogonal rows; by a
+        cached dense or sparse factorisation; by accelerated coordinate descent; or by conjugate
+        gradients. ``"auto"`` takes the first of these that the matrix and the memory allow.
+    restarts : bool, default=True
+        Whether to use Halpern's iteration, with restarts that also adapt `rho`. False gives the
+        paper's plain iteration with a fixed `rho`.
+    rho : float, default=None
+        The penalty to start with, on the equilibrated problem. None estimates it from the data.
+    working_set : bool, default=True
+        Whether to work on a growing subset of the rows and columns, where that pays.
+
+    Examples
+    --------
+    >>> from sklearn_lpadmm import LPADMM
+    >>> LPADMM(linear_step="cg", restarts=False)
+    LPADMM(linear_step='cg', restarts=False)
+    """
+
+    _name = "lpadmm"
+
+    def __init__(
+        self,
+        *,
+        linear_step: str = "auto",
+        restarts: bool = True,
+        rho: float | None = None,
+        working_set: bool = True,
+    ) -> None:
+        self.linear_step = linear_step
+        self.restarts = restarts
+        self.rho = rho
+        self.working_set = working_set
+
+    def _check_options(self) -> None:
+        check_choice("linear_step", self.linear_step, _LINEAR_STEPS)
+        check_flag("restarts", self.restarts)
+        check_flag("working_set", self.working_set)
+        if self.rho is not None:
+            check_real("rho", self.rho, above=True)
+
+    def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
+        step = self._linear_step(problem, control.seed)
+        return iterate(problem, start, control, step, self.rho, self.restarts)
+
+    def _linear_step(self, problem: Problem, seed: int) -> LinearStep:
+        matrices = [problem.A] if problem.P is None else [problem.A, problem.P]
+        way, most = self.linear_step, memory_limit() / 32.0
+        if way == "cg" or (way == "auto" and not all(map(_is_at_hand, matrices))):
+            return ConjugateGradientStep(problem)
+        if way != "coordinate":
+            entries = sum(M.nnz for M in matrices if isinstance(M, StoredMatrix))
+            usual = max(_FACTOR_ROOM, _FACTOR_ROOM_PER_ENTRY * entries)
+            system = _system(problem, min(usual, most) if way == "auto" else most)
+            if system is not None:
+                return FactoredStep(problem, system)
+            if way == "factor":
+                raise MemoryError(
+                    f"linear_step='factor' needs more than the {8e-9 * most:,.1f} GB that a factor "
+                    "may take here. Use 'auto', 'coordinate' or 'cg'."
+                )
+        return CoordinateStep(problem, seed)
+
+
+def _is_at_hand(matrix: Matrix) -> bool:
+    m, n = matrix.shape
+    return isinstance(matrix, StoredMatrix) or (matrix.has_cheap_blocks and m * n <= _SMALL)
+
+
+def _system(problem: Problem, room: float) -> SaddleSystem | None:
+    A, P = problem.A, problem.P
+    if P is not None:
+        return analyse(A.stored(), P.stored(), room)
+    if A.cache.get(SaddleSystem) is None:
+        A.cache[SaddleSystem] = analyse(A.stored(), None, room)
+    return A.cache[SaddleSystem]
