@@ -9,13 +9,14 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
+from sklearn_lpadmm._core.progress import CallbackSupportMixin, Item, Outcome, Progress, watch
 from sklearn_lpadmm._core.result import Result, Solution, combined
 from sklearn_lpadmm._core.settings import Settings
-from sklearn_lpadmm._estimators.subproblems import Item, Outcome, solve_each
+from sklearn_lpadmm._estimators.subproblems import solve_each
 from sklearn_lpadmm._parameters import check_flag, check_integer
 
 
-class CertifiedEstimator(BaseEstimator):
+class CertifiedEstimator(CallbackSupportMixin, BaseEstimator):
     solver: Any
     tol: float
     max_iter: int
@@ -26,6 +27,9 @@ class CertifiedEstimator(BaseEstimator):
 
     #: What to try, besides a larger budget, when a fit ends short of `tol`.
     _advice = "Scaling the features usually helps."
+    #: What the subproblems are, for the display of progress.
+    _unit = "subproblems"
+    _stopped_by_callback = False
 
     def _settings(self) -> Settings:
         """Check the shared options and start the clock. Call it first in `fit`."""
@@ -47,7 +51,13 @@ class CertifiedEstimator(BaseEstimator):
         settings: Settings,
     ) -> list[Outcome]:
         """Solve a fit's independent subproblems, on `n_jobs` workers if it has that option."""
-        return solve_each(solve_one, items, settings, getattr(self, "n_jobs", 1))
+
+        def work(progress: Progress) -> list[Outcome]:
+            outcomes = solve_each(solve_one, items, settings, getattr(self, "n_jobs", 1), progress)
+            self._stopped_by_callback = progress.stopped
+            return outcomes
+
+        return watch(self, work, len(items), self._unit)
 
     def _record(self, solutions: Sequence[Solution]) -> None:
         """Set `result_`, `n_iter_` and `solver_`, and warn if need be. Call it last in `fit`."""
@@ -60,6 +70,8 @@ class CertifiedEstimator(BaseEstimator):
     def _shortfall(self, result: Result) -> str:
         if result.status == "max_time":
             cause, remedy = f"ran out of time (max_time={self.max_time})", "Raise max_time or tol."
+        elif self._stopped_by_callback:
+            cause, remedy = "was stopped by a callback", "Stop later or raise tol."
         elif result.n_iter >= self.max_iter:
             cause, remedy = (
                 f"used all max_iter={self.max_iter} iterations",

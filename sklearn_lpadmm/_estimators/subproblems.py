@@ -5,17 +5,15 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from sklearn_lpadmm._core.progress import Item, Outcome, Progress
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._parameters import ParameterError
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 
 # Enough batches to even out the load, and few enough that the data is rarely sent.
 _BATCHES_PER_WORKER = 4
@@ -26,20 +24,24 @@ def solve_each(
     items: Sequence[Item],
     settings: Settings,
     n_jobs: Any,
+    progress: Progress,
 ) -> list[Outcome]:
     """The outcomes in order. `solve_one` must pickle, and give the same on any worker."""
     if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
         raise ParameterError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
     if len(items) == 1:
-        return [solve_one(items[0], settings)]
+        return [progress.run(solve_one, items[0], settings)]
     workers = min(effective_n_jobs(n_jobs), len(items))
     if workers == 1:
-        return _solve_batch(solve_one, items, settings)
+        return _solve_batch(functools.partial(progress.run, solve_one), items, settings)
     n_batches = min(_BATCHES_PER_WORKER * workers, len(items))
     # Copy on write, since read-only arrays would compile every kernel again.
-    batches = Parallel(workers, mmap_mode="c")(
-        delayed(_solve_batch)(solve_one, items[first::n_batches], settings)
-        for first in range(n_batches)
+    batches = progress.gather(
+        Parallel(workers, mmap_mode="c", return_as=progress.return_as)(
+            delayed(_solve_batch)(solve_one, items[first::n_batches], progress.for_worker(settings))
+            for first in range(n_batches)
+        ),
+        size=len,
     )
     return [batches[k % n_batches][k // n_batches] for k in range(len(items))]
 
