@@ -29,6 +29,8 @@ class CertifiedEstimator(CallbackSupportMixin, BaseEstimator):
     _advice = "Scaling the features usually helps."
     #: What the subproblems are, for the display of progress.
     _unit = "subproblems"
+    #: By what factor the default path weakens the penalty, from where the model is empty.
+    _path_span = 1e3
     _stopped_by_callback = False
 
     def _settings(self) -> Settings:
