@@ -12,6 +12,7 @@ from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Iterate
 from sklearn_lpadmm._solvers.halpern import Restarts, balanced_rho
+from sklearn_lpadmm._solvers.lpadmm.interior import finish, finish_cost
 from sklearn_lpadmm._solvers.lpadmm.linear_step import LinearStep
 from sklearn_lpadmm._solvers.lpadmm.splitting import State, restart_at, split
 
@@ -20,6 +21,8 @@ from sklearn_lpadmm._solvers.lpadmm.splitting import State, restart_at, split
 _LEAST_RUN, _LEAST_CHECK, _MOST_RUN = 1e5, 3e5, 5e7
 # The work between certificates grows with the work done, by this share.
 _CHECK_SHARE = 0.25
+# A finish that fails is tried again when the work done has grown by this factor.
+_RETRY = 5.0
 # The step number of a pass that has no anchor.
 _PLAIN = -(2**62)
 
@@ -31,6 +34,7 @@ def iterate(
     step: LinearStep,
     rho: float | None,
     restarting: bool,
+    finishing: bool,
 ) -> Iterator[Iterate]:
     n, metric = len(start.x), step.metric
     phi = Penalty.joined(problem.f, problem.g)
@@ -39,6 +43,8 @@ def iterate(
     state = State._make([phi.table, metric, *np.empty((4, len(phi))), n])
     restart_at(state, rho, p, q)
     restarts, pace = Restarts(), _Pace(step, control)
+    system = step.system if finishing else None
+    allowance = math.inf if system is None else finish_cost(system, len(phi))
     while True:
         count = pace.next_run(restarts.steps)
         residual = step.passes(state, rho, restarts.steps if restarting else _PLAIN, count)
@@ -49,6 +55,12 @@ def iterate(
         if iterations := pace.due():
             primal, dual = split(state, rho) if restarts.steps or not restarting else (p, q)
             yield Iterate(primal[:n], dual[n:], iterations, polish=pace.has_settled(phi, primal))
+            if system is not None and step.spent >= allowance:
+                allowance = _RETRY * step.spent
+                if reached := (yield from finish(problem, phi, system, primal, dual, control)):
+                    p, q = _primal_and_dual(problem, phi, reached)
+                    restart_at(state, rho, p, q)
+                    restarts = Restarts()
 
 
 class _Pace:

@@ -33,6 +33,8 @@ _RIGID = 1e6
 class LinearStep(ABC):
     #: Sparse multiplications, or their equivalent, spent so far.
     spent = 0.0
+    #: The analysed system, if it is factored.
+    system: SaddleSystem | None = None
 
     def __init__(self, problem: Problem, stiffness: float) -> None:
         """Rows weigh as if of equal length, and equalities `stiffness` times more."""
@@ -48,6 +50,8 @@ class LinearStep(ABC):
 
 class FactoredStep(LinearStep):
     """A factor, which is made again only if the metric changes, or ρ does and there is a P."""
+
+    system: SaddleSystem
 
     def __init__(self, problem: Problem, system: SaddleSystem) -> None:
         super().__init__(problem, _RIGID)

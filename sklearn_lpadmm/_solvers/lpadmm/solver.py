@@ -44,6 +44,9 @@ class LPADMM(Solver):
         paper's plain iteration with a fixed `rho`.
     rho : float, default=None
         The penalty to start with, on the equilibrated problem. None estimates it from the data.
+    finish : bool, default=True
+        Whether a run with a factorisation may end with interior-point Newton steps, once ADMM has
+        spent as much as they are likely to cost. False leaves ADMM alone with the final polish.
     working_set : bool, default=True
         Whether to work on a growing subset of the rows and columns, where that pays.
 
@@ -62,23 +65,26 @@ class LPADMM(Solver):
         linear_step: str = "auto",
         restarts: bool = True,
         rho: float | None = None,
+        finish: bool = True,
         working_set: bool = True,
     ) -> None:
         self.linear_step = linear_step
         self.restarts = restarts
         self.rho = rho
+        self.finish = finish
         self.working_set = working_set
 
     def _check_options(self) -> None:
         check_choice("linear_step", self.linear_step, _LINEAR_STEPS)
         check_flag("restarts", self.restarts)
+        check_flag("finish", self.finish)
         check_flag("working_set", self.working_set)
         if self.rho is not None:
             check_real("rho", self.rho, above=True)
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
         step = self._linear_step(problem, control.seed)
-        return iterate(problem, start, control, step, self.rho, self.restarts)
+        return iterate(problem, start, control, step, self.rho, self.restarts, self.finish)
 
     def _linear_step(self, problem: Problem, seed: int) -> LinearStep:
         matrices = [problem.A] if problem.P is None else [problem.A, problem.P]
