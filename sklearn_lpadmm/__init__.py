@@ -1,1 +1,5 @@
 """scikit-learn estimators for sparse models that are linear or quadratic programs."""
+
+from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
+
+__all__ = ["LPADMM"]

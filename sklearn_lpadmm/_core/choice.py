@@ -7,8 +7,9 @@ from typing import Any
 from sklearn_lpadmm._parameters import ParameterError
 from sklearn_lpadmm._problem.problem import Problem
 from sklearn_lpadmm._solvers.base import Solver
+from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 
-SOLVERS: dict[str, type[Solver]] = {}
+SOLVERS: dict[str, type[Solver]] = {"lpadmm": LPADMM}
 
 
 def named_solver(solver: Any) -> Solver | None:
