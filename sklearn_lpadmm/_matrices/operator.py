@@ -54,6 +54,12 @@ class OperatorMatrix(Matrix):
         return super().row_norms if self._diagonal is None else np.sqrt(self._diagonal)
 
     @cached_property
+    def column_norms(self) -> Floats:
+        """Their root mean square, for all: a few probes would tell them apart no better."""
+        n = self.shape[1]
+        return np.full(n, np.linalg.norm(self.row_norms) / np.sqrt(n))
+
+    @cached_property
     def _diagonal(self) -> Floats | None:
         """AAᵀ if it is diagonal: only then does it scale every probe by the same factors."""
         rng = np.random.default_rng(0)

@@ -8,9 +8,10 @@ from sklearn_lpadmm._arrays import memory_limit
 from sklearn_lpadmm._linalg.saddle import SaddleSystem, analyse
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
-from sklearn_lpadmm._parameters import check_choice, check_flag, check_real
+from sklearn_lpadmm._parameters import ParameterError, check_choice, check_flag, check_real
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
+from sklearn_lpadmm._solvers.lpadmm.closed_form import has_closed_form, iterate_closed_form
 from sklearn_lpadmm._solvers.lpadmm.coordinate import CoordinateStep
 from sklearn_lpadmm._solvers.lpadmm.iteration import iterate
 from sklearn_lpadmm._solvers.lpadmm.linear_step import (
@@ -83,6 +84,12 @@ class LPADMM(Solver):
             check_real("rho", self.rho, above=True)
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
+        if self.linear_step in ("auto", "closed-form") and has_closed_form(problem):
+            return iterate_closed_form(problem, start, control, self.rho, self.restarts)
+        if self.linear_step == "closed-form":
+            raise ParameterError(
+                "linear_step='closed-form' needs an operator whose rows are orthogonal. Use 'auto'."
+            )
         step = self._linear_step(problem, control.seed)
         return iterate(problem, start, control, step, self.rho, self.restarts, self.finish)
 

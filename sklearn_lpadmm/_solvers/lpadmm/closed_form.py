@@ -1,0 +1,251 @@
+"""LPADMM where AAᵀ = D is diagonal, so that the prox of g(Ax) has a closed form.
+
+The splitting then needs no row variables. With a step σ for f and τ for g, one pass from z is
+
+    x = prox of σf at z,    s = (z − x)/σ ∈ ∂f(x)
+    y = prox of g*/(τD) at A(x − τs)/(τD)
+    2T(z) − z = z − (σ + τ)(s + Aᵀy),
+
+at one product with A and one with Aᵀ, since Az is carried along. Equal steps always converge.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._matrices.operator import OperatorMatrix
+from sklearn_lpadmm._problem.penalty import KINK, conjugate_prox, prox
+from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._solvers.base import Control, Iterate
+from sklearn_lpadmm._solvers.halpern import Restarts, balanced_rho
+
+# The certificate takes the largest violation, which is about this many times the typical one.
+_PRIMAL_PEAK, _DUAL_PEAK = 2.0, 5.0
+# Variables times passes between two yields.
+_MOST_RUN = 1e7
+# Passes before a check that the estimate of the error has not asked for, and how that grows.
+_FIRST_CHECK, _CHECK_GROWTH = 150, 1.25
+# For matched steps: the relaxation, the damping and the limit of a change in σ, and the passes
+# within which the residual must halve.
+_RELAXATION, _DAMPING, _MOST_CHANGE, _PATIENCE = 0.9, 0.7, 1.5, 10
+
+
+def has_closed_form(problem: Problem) -> bool:
+    A = problem.A
+    return problem.P is None and isinstance(A, OperatorMatrix) and A.has_orthogonal_rows
+
+
+def iterate_closed_form(
+    problem: Problem, start: Point, control: Control, rho: float | None, restarting: bool
+) -> Iterator[Iterate]:
+    state = _Splitting(problem, start, rho)
+    shown, next_check, refused = 0, float(_FIRST_CHECK), math.inf
+    for total, _ in enumerate(_passes(state, restarting), 1):
+        hopeful = state.error <= control.accuracy and state.error < 0.5 * refused
+        check = hopeful or total >= next_check
+        if check or total - shown >= min(control.iterations_left, _MOST_RUN / len(start.x)):
+            yield Iterate(state.x.copy(), state.y.copy(), total - shown, check)
+            shown = total
+        if check:
+            next_check = max(next_check, _CHECK_GROWTH * total)
+            refused = state.error if hopeful else math.inf
+
+
+def _passes(state: _Splitting, restarting: bool) -> Iterator[None]:
+    if restarting and state.softness:
+        yield from _matched_passes(state)
+    restarts, unit, due = Restarts(), state.step, False
+    state.restart(unit)
+    while math.isfinite(state.residual):
+        step = state.step
+        if restarting and not due:
+            state.advance(_Move(step, step, 2.0 * step, 1.0 / (restarts.steps + 2), step))
+        else:
+            state.advance(_Move(step, step, step, 0.0, step))
+        yield
+        if due:  # a pass measures its residual as it moves, so a restart comes one pass late
+            primal, dual = state.distances_from_anchor()
+            state.restart(unit / balanced_rho(unit / step, primal, unit * dual))
+        due = restarting and not due and restarts.due(state.residual)
+
+
+def _matched_passes(state: _Splitting) -> Iterator[None]:
+    """For least-squares rows: unequal steps, for as long as they keep halving the residual.
+
+    Each prox is reflected by its own mean slope, as in vector approximate message passing. On
+    incoherent rows that takes a third of the passes. On others it soon gives up.
+    """
+    best, patience = math.inf, _PATIENCE
+    while patience and state.free < 0.5:
+        step = state.step
+        row_step = step * state.free / (1.0 - state.free)
+        wanted = (row_step + state.softness) / state.shape - row_step
+        change = min(max((wanted / step) ** _DAMPING, 1.0 / _MOST_CHANGE), _MOST_CHANGE)
+        state.advance(_Move(step, row_step, _RELAXATION * (wanted + row_step), 0.0, change * step))
+        yield
+        moved = step * state.residual
+        best, patience = (moved, _PATIENCE) if moved < 0.5 * best else (best, patience - 1)
+
+
+class _Move(NamedTuple):
+    """z ← pull·anchor + (1 − pull)·(x + next_step·s − length·(s + Aᵀy))"""
+
+    step: float
+    row_step: float
+    length: float
+    pull: float
+    next_step: float
+
+
+class _Splitting:
+    """z, its image under A, and the point (x, y) that the last pass took from it."""
+
+    def __init__(self, problem: Problem, start: Point, rho: float | None) -> None:
+        self._A, f, g = problem.A, problem.f, problem.g
+        self._f = f.table[:, :1].copy() if _is_uniform(f.table) else f.table
+        self._g, self._squares = g.table, self._A.row_norms**2
+        self.x, self.y, self._next_x = np.empty(len(f)), start.y.copy(), start.x.copy()
+        self._Ax = self._A.matvec(start.x)
+        self.residual, self.error = 0.0, math.inf
+        #: The number of rows, and of variables off their kinks, as shares of all variables.
+        self.shape = len(g) / len(f)
+        self.free = max(int(np.count_nonzero(start.x != f.kink)), 1) / len(f)
+        #: The inverse curvature of g(Ax) along the rows, if they are all least squares, or else 0.
+        stiffness = float(np.mean(g.curvature * self._squares))
+        self.softness = 1.0 / stiffness if stiffness and g.is_quadratic and not rho else 0.0
+        self.step = 1.0 / rho if rho else self._first_step(problem)
+        self._z = start.x + self.step * f.subgradient(start.x, -self._A.rmatvec(self.y))
+        self._Az = self._A.matvec(self._z)
+        self._anchor, self._anchor_x, self._anchor_Az = self._z, self._next_x, self._Az
+
+    def _first_step(self, problem: Problem) -> float:
+        """The distance that x is likely to cover, over the size of its slopes."""
+        slopes = float(np.linalg.norm(problem.f.right)) or math.sqrt(len(problem.f))
+        lengths = np.where(self._squares > 0.0, self._A.row_norms, np.inf)
+        if not self.softness:
+            return float(np.linalg.norm(problem.g.kink / lengths)) / slopes or 1.0
+        misfit = (self._Ax - problem.g.kink) / lengths - self.softness * self.y * self._A.row_norms
+        settled = self.softness * (1.0 - self.free) / max(self.shape - self.free, 0.1 * self.shape)
+        return max(settled, 2.0 * float(np.linalg.norm(misfit)) / (self.shape * slopes))
+
+    def advance(self, move: _Move) -> None:
+        A, self.step = self._A, move.next_step
+        self.x, self._next_x = self._next_x, self.x
+        primal = _move_rows(
+            self._g, self._squares, self._Ax, self._Az, self._anchor_Az, self.y, *move
+        )
+        self.residual, dual = _move_columns(self._z, self.x, A.rmatvec(self.y), self._anchor, *move)
+        self.free = max(_shrink(self._f, self._z, self.step, self._next_x), 1) / len(self.x)
+        self._Ax = A.matvec(self._next_x)
+        self.error = max(_PRIMAL_PEAK * primal, _DUAL_PEAK * dual)
+
+    def restart(self, step: float) -> None:
+        """Change the step but not x or s, and drop the anchor there."""
+        _stretch(self._z, self._next_x, step / self.step)
+        _stretch(self._Az, self._Ax, step / self.step)
+        self._anchor, self._anchor_Az = self._z.copy(), self._Az.copy()
+        self._anchor_x, self.step = self._next_x.copy(), step
+
+    def distances_from_anchor(self) -> tuple[float, float]:
+        """How far x and s have moved."""
+        primal, dual = _distances(self._z, self._next_x, self._anchor, self._anchor_x)
+        return primal, dual / self.step
+
+
+@kernel
+def _move_rows(
+    g: Floats,
+    squares: Floats,
+    Ax: Floats,
+    Az: Floats,
+    anchor: Floats,
+    y: Floats,
+    step: float,
+    row_step: float,
+    length: float,
+    pull: float,
+    next_step: float,
+) -> float:
+    """Find y and move Az. Returns the relative distance of Ax from the row values."""
+    misfit = size = 0.0
+    for i in range(len(y)):
+        As = (Az[i] - Ax[i]) * (1.0 / step)
+        is_empty = squares[i] == 0.0  # such a row takes a proximal step from its last multiplier
+        dual_step = 1.0 / (row_step * (squares[i] + is_empty))
+        centre = is_empty * y[i] + (Ax[i] - row_step * As) * dual_step
+        y[i] = conjugate_prox(g, i, centre, dual_step)
+        direction = As + squares[i] * y[i]
+        Az[i] = pull * anchor[i] + (1.0 - pull) * (Ax[i] + next_step * As - length * direction)
+        misfit += direction**2
+        size += Ax[i] ** 2
+    return row_step * math.sqrt(misfit / size) if size else np.inf
+
+
+@kernel
+def _move_columns(
+    z: Floats,
+    x: Floats,
+    Aty: Floats,
+    anchor: Floats,
+    step: float,
+    row_step: float,
+    length: float,
+    pull: float,
+    next_step: float,
+) -> tuple[float, float]:
+    """Move z. Returns ‖s + Aᵀy‖, and its relative size where x is large."""
+    squares = violation = size = 0.0
+    for j in range(len(z)):
+        s = (z[j] - x[j]) * (1.0 / step)
+        direction = s + Aty[j]
+        z[j] = pull * anchor[j] + (1.0 - pull) * (x[j] + next_step * s - length * direction)
+        squares += direction**2
+        violation += abs(x[j] * direction)
+        size += abs(x[j] * s)
+    return math.sqrt(squares), violation / size if size else 0.0
+
+
+@kernel
+def _shrink(f: Floats, z: Floats, step: float, x: Floats) -> int:
+    """Apply the prox of f, which may be one column for all. Returns how many leave their kinks."""
+    count = 0
+    if f.shape[1] == 1:
+        for j in range(len(z)):
+            x[j] = prox(f, 0, z[j], step)
+            count += x[j] != f[KINK, 0]
+    else:
+        for j in range(len(z)):
+            x[j] = prox(f, j, z[j], step)
+            count += x[j] != f[KINK, j]
+    return count
+
+
+@kernel
+def _is_uniform(table: Floats) -> bool:
+    differences = 0
+    for row in range(len(table)):
+        for j in range(table.shape[1]):
+            differences += table[row, j] != table[row, 0]
+    return differences == 0
+
+
+@kernel
+def _stretch(z: Floats, x: Floats, factor: float) -> None:
+    for j in range(len(z)):
+        z[j] = x[j] + factor * (z[j] - x[j])
+
+
+@kernel
+def _distances(z: Floats, x: Floats, anchor: Floats, anchor_x: Floats) -> tuple[float, float]:
+    primal = dual = 0.0
+    for j in range(len(z)):
+        move = x[j] - anchor_x[j]
+        primal += move**2
+        dual += (z[j] - anchor[j] - move) ** 2
+    return math.sqrt(primal), math.sqrt(dual)
