@@ -1,0 +1,1 @@
+"""Basis pursuit, on arrays and on operators."""

@@ -1,0 +1,276 @@
+"""The solution of least L1 norm of an underdetermined linear system."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sklearn_lpadmm._arrays import Floats, as_floats, require_memory
+from sklearn_lpadmm._core.ball import BallSearch
+from sklearn_lpadmm._core.result import Solution
+from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
+from sklearn_lpadmm._estimators.base import CertifiedEstimator
+from sklearn_lpadmm._estimators.basis_pursuit.design import Design
+from sklearn_lpadmm._estimators.basis_pursuit.operator_input import (
+    as_operator,
+    check_transpose,
+    is_operator,
+)
+from sklearn_lpadmm._estimators.validation import check_data, check_weights
+from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._parameters import check_flag, check_real
+from sklearn_lpadmm._problem.penalty import Penalty
+from sklearn_lpadmm._problem.problem import Point
+
+# Vectors as long as a row of X that a solve holds at its peak.
+_WORKSPACE = 24
+
+
+class _Data(NamedTuple):
+    X: Any
+    y: Floats
+    design: Design
+    #: The last solution for each target, which the next fit starts from.
+    starts: list[Point | None]
+
+
+class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
+    """Sparse recovery: the coefficients of least L1 norm that explain the data.
+
+    Minimises::
+
+        ‖penalty_weights · w‖₁    subject to    ‖Xw + intercept − y‖₂ ≤ sigma
+
+    X may be an operator, known only by its products. If no `w` meets the constraint, the result
+    is the least-squares fit of least L1 norm, with a warning.
+
+    Parameters
+    ----------
+    sigma : float, default=0.0
+        The largest Euclidean norm of the residual. For noise of standard deviation s, about
+        ``s * sqrt(n_samples)``. At 0 the equations hold to within `tol`.
+    fit_intercept : bool, default=False
+        Whether to fit an intercept, which is not penalised.
+    positive : bool, default=False
+        Whether to keep the coefficients non-negative.
+    penalty_weights : array-like of shape (n_features,), default=None
+        A non-negative weight for each coefficient in the L1 norm.
+    solver : str or solver object, default="auto"
+        ``"auto"``, ``"lpadmm"``, ``"alcd"``, ``"rac-admm"``, ``"consensus"``, or an instance such
+        as :class:`LPADMM`. Only LPADMM works on an operator without writing out its entries.
+    tol : float, default=1e-6
+        The bound on the relative duality gap and on the relative residuals.
+    max_iter : int, default=200000
+        The most iterations for each target.
+    max_time : float, default=None
+        The most seconds for the whole fit.
+    warm_start : bool, default=False
+        Whether to start from the previous fit.
+    n_jobs : int, default=None
+        The number of workers that share the columns of `y`.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the order in which a solver works. None is repeatable.
+    verbose : int, default=0
+        Whether to print progress.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients w.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept, which is 0 unless `fit_intercept` is set.
+    residual_norm_ : float or ndarray of shape (n_targets,)
+        The Euclidean norm of the residual on the training data.
+    result_ : Result
+        The status, objective, gap and residuals.
+    n_iter_ : int
+        The most iterations that a target took.
+    solver_ : str
+        The name of the solver that ran.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had names that are all strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpadmm import BasisPursuit
+    >>> from sklearn_lpadmm.operators import PartialDCT
+    >>> X = PartialDCT(256, np.random.default_rng(0).choice(256, 40, replace=False))
+    >>> signal = np.zeros(256)
+    >>> signal[[3, 100, 200]] = 2.0, -1.0, 0.5
+    >>> model = BasisPursuit().fit(X, X @ signal)
+    >>> np.flatnonzero(model.coef_)
+    array([  3, 100, 200])
+    >>> model.coef_[[3, 100, 200]].round(4)
+    array([ 2. , -1. ,  0.5])
+    """
+
+    _advice = "A larger sigma makes the problem easier."
+    _penalty_name = "sigma"
+    _unit = "targets"
+
+    def __init__(
+        self,
+        *,
+        sigma: float = 0.0,
+        fit_intercept: bool = False,
+        positive: bool = False,
+        penalty_weights: ArrayLike | None = None,
+        solver: Any = "auto",
+        tol: float = 1e-6,
+        max_iter: int = DEFAULT_MAX_ITER,
+        max_time: float | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.sigma = sigma
+        self.fit_intercept = fit_intercept
+        self.positive = positive
+        self.penalty_weights = penalty_weights
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike) -> BasisPursuit:
+        """Find the coefficients.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The measurement matrix. An operator is any real object with `shape`, `matvec` and
+            `rmatvec`.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The measurements. Each column is a problem of its own.
+
+        Returns
+        -------
+        self
+        """
+        settings = self._settings()
+        check_real("sigma", self.sigma)
+        self._fit_prepared(self._prepare(X, y), settings)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Compute ``X @ coef_.T + intercept_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            New rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+        """
+        check_is_fitted(self, "coef_")
+        if is_operator(X):
+            X = validate_data(self, as_operator(X), reset=False, skip_check_array=True)
+        else:
+            X = check_data(self, X, reset=False)
+        return _product(X, self.coef_) + self.intercept_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _prepare(self, X: Any, y: Any) -> _Data:
+        fit_intercept = check_flag("fit_intercept", self.fit_intercept)
+        lower = 0.0 if check_flag("positive", self.positive) else -np.inf
+        if is_operator(X):
+            X, y = self._check_operator_data(X, y)
+        else:
+            X, y = check_data(self, X, y, multi_output=True, y_numeric=True)
+        y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
+        f = Penalty.l1(
+            check_weights("penalty_weights", self.penalty_weights, X.shape[1]), lower=lower
+        )
+        design = Design.of(X, y.reshape(len(y), -1), f, fit_intercept)
+        return _Data(X, y, design, self._starts(design))
+
+    def _check_operator_data(self, X: Any, y: Any) -> tuple[Matrix, Any]:
+        A = as_operator(X)
+        y = validate_data(self, y=y, multi_output=True, y_numeric=True)
+        if y.shape[0] != A.shape[0]:
+            raise ValueError(f"X has {A.shape[0]} rows, but y has {y.shape[0]}.")
+        require_memory((_WORKSPACE + y.size / y.shape[0]) * A.shape[1], "Basis pursuit")
+        check_transpose(A)
+        return validate_data(self, A, skip_check_array=True), y
+
+    def _starts(self, design: Design) -> list[Point | None]:
+        n_targets, (m, n) = len(design.targets), design.A.shape
+        if not (self.warm_start and hasattr(self, "coef_")):
+            return [None] * n_targets
+        coef, multipliers = np.atleast_2d(self.coef_), self._multipliers
+        if coef.shape != (n_targets, self.n_features_in_):
+            return [None] * n_targets
+        if multipliers.shape != design.targets.shape:
+            multipliers = np.zeros((n_targets, m))
+        coef = np.pad(coef, [(0, 0), (0, n - coef.shape[1])]).astype(np.float64)
+        return list(map(Point, coef, multipliers.copy()))
+
+    def _empty_penalty(self, data: _Data) -> float:
+        return float(np.linalg.norm(data.design.targets, axis=1).max())
+
+    def _fit_prepared(self, data: _Data, settings: Settings | None = None) -> None:
+        X, y, design, starts = data
+        solve_one = functools.partial(_pursue, design.A, design.f, check_real("sigma", self.sigma))
+        items = list(zip(design.targets, starts, strict=True))
+        outcomes = self._solve_all(solve_one, items, settings or self._settings())
+        solutions = [solution for solution, _ in outcomes]
+        starts[:] = [solution.point for solution in solutions]
+
+        coef = np.array([solution.point.x[: X.shape[1]] for solution in solutions])
+        self.coef_ = coef if y.ndim == 2 else coef[0]
+        residual = y - _product(X, self.coef_)
+        self.intercept_ = residual.mean(axis=0) if self.fit_intercept else np.zeros(y.shape[1:])[()]
+        self.residual_norm_ = np.linalg.norm(residual - self.intercept_, axis=0)
+        self._multipliers = np.array([solution.point.y for solution in solutions])
+        if missed := [k for k, (_, is_out_of_reach) in enumerate(outcomes) if is_out_of_reach]:
+            self._warn_out_of_reach(missed)
+        self._record(solutions)
+
+    def _warn_out_of_reach(self, missed: list[int]) -> None:
+        norms = np.atleast_1d(self.residual_norm_)
+        which = f" for {len(missed)} of {len(norms)} targets" * (len(norms) > 1)
+        warnings.warn(
+            f"No {'non-negative ' * self.positive}coefficients bring the residual within "
+            f"sigma={self.sigma:g}{which}. The least-squares fit of least L1 norm is returned, "
+            f"with a residual norm of {norms[missed].max():.6g}. A sigma above that gives a "
+            "sparser model.",
+            UserWarning,
+            stacklevel=4,
+        )
+
+
+def _pursue(
+    A: Matrix, f: Penalty, sigma: float, item: tuple[Floats, Point | None], settings: Settings
+) -> tuple[Solution, bool]:
+    target, start = item
+    search = BallSearch(A, f, target, settings)
+    return search.run(sigma, start), search.is_out_of_reach
+
+
+def _product(X: Any, coef: Floats) -> Floats:
+    if not isinstance(X, Matrix):
+        return X @ coef.T
+    if coef.ndim == 1:
+        return X.matvec(as_floats(coef))
+    return np.column_stack([X.matvec(as_floats(w)) for w in coef])
