@@ -2,5 +2,6 @@
 
 from sklearn_lpadmm._estimators.basis_pursuit.estimator import BasisPursuit
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
+from sklearn_lpadmm._solvers.rac.solver import RACADMM
 
-__all__ = ["LPADMM", "BasisPursuit"]
+__all__ = ["LPADMM", "RACADMM", "BasisPursuit"]

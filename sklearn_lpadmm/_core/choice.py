@@ -8,8 +8,9 @@ from sklearn_lpadmm._parameters import ParameterError
 from sklearn_lpadmm._problem.problem import Problem
 from sklearn_lpadmm._solvers.base import Solver
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
+from sklearn_lpadmm._solvers.rac.solver import RACADMM
 
-SOLVERS: dict[str, type[Solver]] = {"lpadmm": LPADMM}
+SOLVERS: dict[str, type[Solver]] = {"lpadmm": LPADMM, "rac-admm": RACADMM}
 
 
 def named_solver(solver: Any) -> Solver | None:

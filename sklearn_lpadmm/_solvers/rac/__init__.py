@@ -1,0 +1,1 @@
+"""Randomly assembled cyclic ADMM (Zhu, Mihić and Ye)."""

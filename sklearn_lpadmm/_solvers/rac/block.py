@@ -1,0 +1,157 @@
+"""Minimise the augmented Lagrangian over one block of variables, with f in full.
+
+Coordinate steps find which variables belong at corners, and they finish a well-conditioned block
+alone. A Newton step on the other variables is taken once the coordinate steps have cost as much
+as it would, so neither kind can waste more than half of the time.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._jit import kernel, subroutine
+from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
+from sklearn_lpadmm._problem.penalty import (
+    CURVATURE,
+    KINK,
+    LEFT,
+    LOWER,
+    RIGHT,
+    UPPER,
+    clip,
+    prox,
+    subdifferential,
+)
+from sklearn_lpadmm._solvers.rac.factor import (
+    Factor,
+    Scratch,
+    costs,
+    new_factor,
+    remove_member,
+    update_factor,
+)
+from sklearn_lpadmm._solvers.rac.lagrangian import Lagrangian, gradient, is_free, length, move
+
+# A block is done when a pass finds no more than this share of the decrease made so far.
+_FORCING = 1e-3
+_MOST_PASSES = 200
+# Where a move costs far more than a look, a pass skips what gains under this share of the best.
+_GREED = 0.1
+# The cost of visiting a variable, apart from its entries, in multiplications.
+_VISIT = 20.0
+
+
+@kernel
+def minimise_block(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch) -> float:
+    """Returns the work done, in multiplications."""
+    credit = factor.credit[0]
+    look = push = 0.0
+    for j in block:
+        look += _VISIT + length(L.A, j)
+        push += length(L.P, j)
+    greed = _GREED if push > 2.0 * look else 0.0
+    work = achieved = best = 0.0
+    for count in range(_MOST_PASSES):
+        newton = False
+        if greed == 0.0 or count % 4 == 0:
+            by_updates, afresh = costs(L, block, factor, scratch.wanted)
+            cost = min(by_updates, afresh)
+            newton = cost <= credit + 2.0 * look
+        if newton:
+            if by_updates <= afresh:
+                update_factor(L, block, factor, scratch)
+            else:
+                new_factor(L, block, factor, scratch)
+            gain, spent = _newton_step(L, factor, scratch.vectors, max(cost, credit))
+            achieved, work, credit = achieved + gain, work + cost + spent, 0.0
+        threshold = np.inf if greed > 0.0 and (newton or count == 0) else greed * best
+        found, gain, best, spent, crossed = _coordinate_pass(L, block, threshold)
+        achieved, work, credit = achieved + gain, work + look + spent, credit + look + spent
+        if found <= _FORCING * achieved or (newton and not crossed and threshold == 0.0):
+            break
+    factor.credit[0] = credit
+    return work
+
+
+@subroutine
+def _coordinate_pass(
+    L: Lagrangian, block: Indices, threshold: float
+) -> tuple[float, float, float, float, bool]:
+    """Minimise along each variable that gains at least the threshold.
+
+    Returns the gains found, those taken, the best of the others, the work of the moves, and
+    whether a variable left or reached a corner.
+    """
+    found = taken = best = work = 0.0
+    crossed = False
+    for j in block:
+        step = 1.0 / L.diagonal[j]
+        target = prox(L.f, j, L.x[j] - step * gradient(L, j), step)
+        if target == L.x[j]:
+            continue
+        gain = (L.diagonal[j] + L.f[CURVATURE, j]) * (target - L.x[j]) ** 2
+        found += gain
+        best = max(best, gain)
+        if gain >= threshold:
+            was_free = is_free(L, j)
+            move(L, j, target)
+            crossed |= not (was_free and is_free(L, j))
+            taken += gain
+            work += length(L.A, j) + length(L.P, j)
+    return found, taken, best, work, crossed
+
+
+@subroutine
+def _newton_step(
+    L: Lagrangian, factor: Factor, vectors: Floats, allowance: float
+) -> tuple[float, float]:
+    """Minimise over the factor's members. One that meets a corner stays there; the rest go on.
+
+    Returns the gain and the work.
+    """
+    R, members, _ = factor
+    spare, descent, direction, position = vectors[0], vectors[1], vectors[2], vectors[3]
+    for k in range(members[-1]):
+        j = members[k]
+        position[k] = L.x[j]
+        descent[k] = -gradient(L, j) - subdifferential(L.f, j, L.x[j])[0]
+    gain = work = 0.0
+    for size in range(members[-1], 0, -1):
+        for k in range(size):
+            direction[k] = descent[k]
+        solve_lower(R, size, direction)
+        solve_upper(R, size, direction)
+        share, blocked, corner = 1.0, -1, 0.0
+        for k in range(size):
+            low, high = _piece(L.f, members[k], L.x[members[k]])
+            end = high if direction[k] > 0.0 else low
+            if abs(end - position[k]) < share * abs(direction[k]):
+                share, blocked, corner = abs((end - position[k]) / direction[k]), k, end
+        for k in range(size):
+            low, high = _piece(L.f, members[k], L.x[members[k]])
+            position[k] = clip(position[k] + share * direction[k], low, high)
+            gain += share * (2.0 - share) * direction[k] * descent[k]
+            descent[k] *= 1.0 - share
+        if blocked < 0:
+            break
+        move(L, members[blocked], corner)
+        remove_member(factor, blocked, spare)
+        for k in range(blocked, size - 1):
+            position[k], descent[k] = position[k + 1], descent[k + 1]
+        work += 2.0 * size * size
+        if work > 4.0 * allowance:
+            break
+    for k in range(members[-1]):
+        move(L, members[k], position[k])
+    return gain, work
+
+
+@subroutine
+def _piece(f: Floats, j: int, t: float) -> tuple[float, float]:
+    """The corners on either side of a free t."""
+    kink, kinked = f[KINK, j], f[LEFT, j] < f[RIGHT, j]
+    return (
+        kink if kinked and t > kink else f[LOWER, j],
+        kink if kinked and t < kink else f[UPPER, j],
+    )

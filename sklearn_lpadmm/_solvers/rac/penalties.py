@@ -1,0 +1,74 @@
+"""The penalty βᵢ on each row's (Ax − z)ᵢ², and how it moves at restarts.
+
+A smooth row takes its own curvature, with which every block minimises that row exactly. The other
+rows share one β, which balances the distances that the primal and dual variables cover.
+
+Blocks are factored again and again, so each row can also have a factor of its own on β. It rises
+while the row binds and falls while it is slack, and the sweep comes near a Newton step. This needs
+one block: from one block to the next, uneven penalties only spoil the conditioning.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Mask
+from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._problem.penalty import clip
+from sklearn_lpadmm._problem.problem import Problem
+from sklearn_lpadmm._solvers.halpern import balanced_rho
+
+# The range of a row's own factor, and the most that one restart changes it by.
+_LEAST, _MOST, _LARGEST_CHANGE = 1e-3, 3e2, 6.0
+# How much a move of x counts, against one of z. One block's x hardly depends on where it was.
+_X_IN_ONE_BLOCK, _X_IN_MANY = 0.01, 0.3
+# The share of P's diagonal that the first penalty adds to it.
+_SHARE_OF_P = 0.3
+
+
+class Penalties:
+    def __init__(self, problem: Problem, P_diagonal: Floats, shared: float | None) -> None:
+        g = problem.g
+        smooth = (g.curvature > 0.0) & (g.left == g.right) & np.isinf(g.lower) & np.isinf(g.upper)
+        self.smooth: Mask = smooth
+        self._squares = problem.A.column_norms**2
+        self._own = np.ones(len(g))
+        self.shared = shared or _first_penalty(problem, P_diagonal.sum(), self._squares.sum())
+        self.beta = np.where(smooth, g.curvature, self.shared)
+        self.x_weight = _X_IN_ONE_BLOCK
+
+    def rebalance(self, dx: Floats, dz: Floats, dy: Floats, n_blocks: int) -> None:
+        """Take in the moves since the last restart, and change `beta` in place."""
+        rows = ~self.smooth
+        self.x_weight = _X_IN_ONE_BLOCK if n_blocks == 1 else _X_IN_MANY
+        primal = self.x_weight * (self._squares @ dx**2) + dz**2 @ rows
+        self.shared = balanced_rho(self.shared, math.sqrt(primal), math.sqrt(dy**2 @ rows))
+        if n_blocks == 1:
+            _rebalance_rows(dz, dy, self.beta, self._own)
+        else:
+            self._own.fill(1.0)
+        np.multiply(self.shared, self._own, out=self.beta, where=rows)
+
+
+def _first_penalty(problem: Problem, P_trace: float, A_squares: float) -> float:
+    """A guess at the size of y over that of z, in the problem's own units."""
+    f, g = problem.f, problem.g
+    if P_trace > 0.0 and A_squares > 0.0:
+        return _SHARE_OF_P * P_trace / A_squares
+    slopes = math.hypot(*map(np.linalg.norm, (f.left, f.right, g.left, g.right)))
+    for corners in (g.kink, g.lower, g.upper), (f.kink, f.lower, f.upper):
+        if slopes and (size := math.hypot(*(np.linalg.norm(c[np.isfinite(c)]) for c in corners))):
+            return slopes / size
+    return 1.0
+
+
+@kernel
+def _rebalance_rows(dz: Floats, dy: Floats, beta: Floats, own: Floats) -> None:
+    for i in range(len(own)):
+        if dz[i] != 0.0 or dy[i] != 0.0:
+            change = math.sqrt(abs(dy[i] / (beta[i] * dz[i])))
+            own[i] = clip(
+                own[i] * clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE), _LEAST, _MOST
+            )

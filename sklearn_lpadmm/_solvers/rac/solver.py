@@ -1,0 +1,93 @@
+"""The options of RAC-ADMM, and its main loop."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sklearn_lpadmm._parameters import check_choice, check_flag, check_integer, check_real
+from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
+from sklearn_lpadmm._solvers.rac.assembly import SCHEMES
+from sklearn_lpadmm._solvers.rac.run import Run
+from sklearn_lpadmm._solvers.sampling import new_stream
+
+_BLOCK_SIZE = 2048
+# A check is due after this share of the sweeps so far, or this many sweeps or multiplications.
+_CHECK_SHARE, _CHECK_SWEEPS, _CHECK_WORK = 0.125, 64, 3e8
+
+
+class RACADMM(Solver):
+    """Multi-block ADMM whose blocks are assembled at random (Zhu, Mihić and Ye).
+
+    With the constraint :math:`Ax = z`, a sweep minimises the augmented Lagrangian
+
+    .. math:: \\tfrac12 x^T P x + f(x) + g(z) + y^T(Ax - z) + \\tfrac\\beta2 \\|Ax - z\\|^2
+
+    over each block of x in turn, then over z, and then moves the multipliers y. Only one block of
+    the Hessian is ever formed at a time, and it may be singular.
+
+    Parameters
+    ----------
+    scheme : {"rac", "rp", "cyclic"}, default="rac"
+        ``"rac"`` assembles new blocks in each sweep, from the variables that are not settled at a
+        bound or at zero. ``"rp"`` keeps its blocks and their factors, and takes them in a random
+        order. ``"cyclic"`` takes them in a fixed order, and can diverge.
+    block_size : int, default=None
+        The most variables that are factored together. None chooses it from the problem.
+    penalty : float, default=None
+        A fixed β for the equilibrated problem. None adapts it at each restart. Rows of a squared
+        loss need none, since the blocks minimise them exactly.
+    restarts : bool, default=True
+        Whether to restart from the average of recent sweeps. False gives the plain iteration,
+        with a constant penalty.
+    working_set : bool, default=True
+        Whether to solve on few rows and columns at a time, and price the rest.
+
+    Examples
+    --------
+    >>> from sklearn_lpadmm import RACADMM
+    >>> RACADMM(scheme="rp", block_size=100)
+    RACADMM(block_size=100, scheme='rp')
+    """
+
+    _name = "rac-admm"
+
+    def __init__(
+        self,
+        *,
+        scheme: str = "rac",
+        block_size: int | None = None,
+        penalty: float | None = None,
+        restarts: bool = True,
+        working_set: bool = True,
+    ) -> None:
+        self.scheme = scheme
+        self.block_size = block_size
+        self.penalty = penalty
+        self.restarts = restarts
+        self.working_set = working_set
+
+    def _check_options(self) -> None:
+        check_choice("scheme", self.scheme, SCHEMES)
+        if self.block_size is not None:
+            check_integer("block_size", self.block_size)
+        if self.penalty is not None:
+            check_real("penalty", self.penalty, above=True)
+        check_flag("restarts", self.restarts)
+        check_flag("working_set", self.working_set)
+
+    def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
+        size = int(self.block_size or _BLOCK_SIZE)
+        assembly = SCHEMES[self.scheme](len(start.x), size, new_stream(control.seed))
+        run = Run(problem, start, assembly, self.penalty or control.memory.get("penalty"))
+        total = 0
+        while not run.is_over:
+            due = min(control.iterations_left, 1 + int(_CHECK_SHARE * total), _CHECK_SWEEPS)
+            count, work = 0, 0.0
+            while count < due and work < _CHECK_WORK and not run.is_over:
+                if self.restarts and total > 0:
+                    run.restart_if_due(rebalance=self.penalty is None)
+                work += run.sweep()
+                count, total = count + 1, total + 1
+            control.memory["penalty"] = run.penalties.shared
+            yield Iterate(*run.point, count)
