@@ -67,7 +67,7 @@ def polish(problem: Problem, point: Point) -> Point | None:
 
 
 def _values_and_slopes(problem: Problem, x: Floats, y: Floats) -> Floats:
-    """The rows (x, Ax) and (−Px − Aᵀy, y). At an optimum the second is a subgradient at the first."""
+    """The rows (x, Ax) and (−Px − Aᵀy, y): at an optimum, points and their subgradients."""
     n, pairs = len(x), np.empty((2, len(x) + len(y)))
     pairs[0, :n], pairs[0, n:] = x, problem.A.matvec(x)
     pairs[1, :n], pairs[1, n:] = -problem.A.rmatvec(y), y
@@ -140,7 +140,7 @@ def _piece(phi: Floats, i: int, t: float, side: int) -> tuple[float, float]:
     if phi[LEFT, i] < phi[RIGHT, i]:
         low = kink if t > kink or (t == kink and side >= 0) else low
         high = kink if t < kink or (t == kink and side <= 0) else high
-    return (t, t) if side == 0 and (t == low or t == high) else (low, high)
+    return (t, t) if side == 0 and not low < t < high else (low, high)
 
 
 @inline

@@ -59,4 +59,4 @@ class Segments:
         return excess
 
     def sum_over_walls(self, v: Floats) -> Floats:
-        return np.bincount(self.walled, v, len(self.owner))
+        return np.asarray(np.bincount(self.walled, v, len(self.owner)), np.float64)
