@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from sklearn_lpadmm._arrays import Floats, Indices, require_memory
 from sklearn_lpadmm._matrices.base import Matrix
@@ -15,6 +16,8 @@ Product = Callable[[Floats], Floats]
 
 # Two probes agree this well when they differ by rounding alone.
 _ROUNDING = 1e-11
+# After this many Lanczos steps, the largest eigenvalue is very unlikely to lie beyond the margin.
+_LANCZOS_STEPS, _MARGIN = 20, 1.1
 
 
 class OperatorMatrix(Matrix):
@@ -58,6 +61,23 @@ class OperatorMatrix(Matrix):
         """Their root mean square, for all: a few probes would tell them apart no better."""
         n = self.shape[1]
         return np.full(n, np.linalg.norm(self.row_norms) / np.sqrt(n))
+
+    @cached_property
+    def row_bounds(self) -> Floats:
+        """A diagonal D with D ⪰ AAᵀ: AAᵀ itself if it is diagonal, or else a constant."""
+        if self._diagonal is not None:
+            return self._diagonal
+        v = np.random.default_rng(0).standard_normal(self.shape[0])
+        diagonal, lengths, previous = [], [float(np.linalg.norm(v))], np.zeros_like(v)
+        for _ in range(_LANCZOS_STEPS):
+            v /= lengths[-1]
+            image = self.matvec(self.rmatvec(v)) - lengths[-1] * previous
+            diagonal.append(v @ image)
+            previous, v = v, image - diagonal[-1] * v
+            lengths.append(float(np.linalg.norm(v)))
+            if lengths[-1] <= _ROUNDING * max(diagonal):
+                break
+        return np.full_like(v, _MARGIN * eigvalsh_tridiagonal(diagonal, lengths[1:-1])[-1])
 
     @cached_property
     def _diagonal(self) -> Floats | None:

@@ -1,4 +1,4 @@
-"""LPADMM where AAᵀ = D is diagonal, so that the prox of g(Ax) has a closed form.
+"""LPADMM on an operator with AAᵀ = D diagonal, where the prox of g(Ax) has a closed form.
 
 The splitting then needs no row variables. With a step σ for f and τ for g, one pass from z is
 
@@ -7,6 +7,9 @@ The splitting then needs no row variables. With a step σ for f and τ for g, on
     2T(z) − z = z − (σ + τ)(s + Aᵀy),
 
 at one product with A and one with Aᵀ, since Az is carried along. Equal steps always converge.
+
+Any D ⪰ AAᵀ will do: this is then the same method on [A B] with AAᵀ + BBᵀ = D, whose new variables
+are held at 0. They appear only within Az, so B is never needed.
 """
 
 from __future__ import annotations
@@ -27,6 +30,8 @@ from sklearn_lpadmm._solvers.halpern import Restarts, balanced_rho
 
 # The certificate takes the largest violation, which is about this many times the typical one.
 _PRIMAL_PEAK, _DUAL_PEAK = 2.0, 5.0
+# The most that D may exceed AAᵀ by, on average. The passes grow as the root of that.
+_LOOSEST_BOUND = 8.0
 # Variables times passes between two yields.
 _MOST_RUN = 1e7
 # Passes before a check that the estimate of the error has not asked for, and how that grows.
@@ -36,9 +41,14 @@ _FIRST_CHECK, _CHECK_GROWTH = 150, 1.25
 _RELAXATION, _DAMPING, _MOST_CHANGE, _PATIENCE = 0.9, 0.7, 1.5, 10
 
 
-def has_closed_form(problem: Problem) -> bool:
+def has_closed_form(problem: Problem, *, exactly: bool) -> bool:
+    """Whether the rows are orthogonal or, unless `exactly`, near enough for this to beat CG."""
     A = problem.A
-    return problem.P is None and isinstance(A, OperatorMatrix) and A.has_orthogonal_rows
+    if problem.P is not None or not isinstance(A, OperatorMatrix):
+        return False
+    if A.has_orthogonal_rows or exactly:
+        return A.has_orthogonal_rows
+    return bool(A.row_bounds.sum() <= _LOOSEST_BOUND * (A.row_norms @ A.row_norms))
 
 
 def iterate_closed_form(
@@ -107,9 +117,10 @@ class _Splitting:
     """z, its image under A, and the point (x, y) that the last pass took from it."""
 
     def __init__(self, problem: Problem, start: Point, rho: float | None) -> None:
+        assert isinstance(problem.A, OperatorMatrix)
         self._A, f, g = problem.A, problem.f, problem.g
         self._f = f.table[:, :1].copy() if _is_uniform(f.table) else f.table
-        self._g, self._squares = g.table, self._A.row_norms**2
+        self._g, self._squares = g.table, self._A.row_bounds
         self.x, self.y, self._next_x = np.empty(len(f)), start.y.copy(), start.x.copy()
         self._Ax = self._A.matvec(start.x)
         self.residual, self.error = 0.0, math.inf
@@ -127,10 +138,10 @@ class _Splitting:
     def _first_step(self, problem: Problem) -> float:
         """The distance that x is likely to cover, over the size of its slopes."""
         slopes = float(np.linalg.norm(problem.f.right)) or math.sqrt(len(problem.f))
-        lengths = np.where(self._squares > 0.0, self._A.row_norms, np.inf)
+        lengths = np.sqrt(np.where(self._squares > 0.0, self._squares, np.inf))
         if not self.softness:
             return float(np.linalg.norm(problem.g.kink / lengths)) / slopes or 1.0
-        misfit = (self._Ax - problem.g.kink) / lengths - self.softness * self.y * self._A.row_norms
+        misfit = (self._Ax - problem.g.kink - self.softness * self._squares * self.y) / lengths
         settled = self.softness * (1.0 - self.free) / max(self.shape - self.free, 0.1 * self.shape)
         return max(settled, 2.0 * float(np.linalg.norm(misfit)) / (self.shape * slopes))
 

@@ -84,9 +84,10 @@ class LPADMM(Solver):
             check_real("rho", self.rho, above=True)
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
-        if self.linear_step in ("auto", "closed-form") and has_closed_form(problem):
+        named = self.linear_step == "closed-form"
+        if (named or self.linear_step == "auto") and has_closed_form(problem, exactly=named):
             return iterate_closed_form(problem, start, control, self.rho, self.restarts)
-        if self.linear_step == "closed-form":
+        if named:
             raise ParameterError(
                 "linear_step='closed-form' needs an operator whose rows are orthogonal. Use 'auto'."
             )
@@ -114,7 +115,7 @@ class LPADMM(Solver):
 
 def _is_at_hand(matrix: Matrix) -> bool:
     m, n = matrix.shape
-    return isinstance(matrix, StoredMatrix) or (matrix.has_cheap_blocks and m * n <= _SMALL)
+    return isinstance(matrix, StoredMatrix) or m * n <= _SMALL
 
 
 def _system(problem: Problem, room: float) -> SaddleSystem | None:
