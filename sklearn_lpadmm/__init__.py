@@ -1,7 +1,9 @@
 """scikit-learn estimators for sparse models that are linear or quadratic programs."""
 
 from sklearn_lpadmm._estimators.basis_pursuit.estimator import BasisPursuit
+from sklearn_lpadmm._programs.linprog import linprog
+from sklearn_lpadmm._programs.qp import ProgramResult, solve_qp
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 from sklearn_lpadmm._solvers.rac.solver import RACADMM
 
-__all__ = ["LPADMM", "RACADMM", "BasisPursuit"]
+__all__ = ["LPADMM", "RACADMM", "BasisPursuit", "ProgramResult", "linprog", "solve_qp"]
