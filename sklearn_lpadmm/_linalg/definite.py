@@ -26,11 +26,11 @@ def is_semidefinite(P: StoredMatrix) -> bool:
     if np.all(abs(P.array).sum(axis=0) <= 2.0):  # diagonally dominant
         return True
 
-    curvatures = []
+    curvatures: list[float] = []
 
     def product(v: Floats) -> Floats:
         image = P.matvec(v) + _SHIFT * v
-        curvatures.append(v @ image)
+        curvatures.append(float(v @ image))
         return image
 
     probe = np.random.default_rng(0).standard_normal(n)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sklearn_lpadmm._core.certificate import certify
 from sklearn_lpadmm._core.rays import PROOF, find_ray
-from sklearn_lpadmm._core.result import Solution
+from sklearn_lpadmm._core.result import Result, Solution
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._matrices.sparse import SparseMatrix
@@ -36,7 +36,8 @@ def solve_program(
         "unbounded": ray is not None and ray.x.any() and reached.primal_residual <= settings.tol,
     }
     if confirmed.get(status, True):
-        measures = dict(zip(reached._fields[3:], reached[3:], strict=True))
-        return Solution(reached.point, replace(part.result, **measures), part.solver, ray)
+        objective, gap, primal, dual = reached[3:]
+        result = Result(status, objective, gap, primal, dual, spent, part.result.history)
+        return Solution(reached.point, result, part.solver, ray)
     rest = solve(problem, replace(settings, max_iter=settings.max_iter - spent), reached.point)
     return rest._replace(result=replace(rest.result, n_iter=spent + rest.result.n_iter))

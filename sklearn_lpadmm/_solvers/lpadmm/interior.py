@@ -88,7 +88,8 @@ class _Path:
         self._u, self._y = segments.of(p), q[self._n :].copy()
         pull = -segments.sign * segments.excess(self._u, q)[segments.walled]
         self._s = segments.clearances(self._u) + _INSIDE * primal
-        self._w = np.maximum(pull, 0.0) + _INSIDE * dual / np.maximum(_INSIDE * self._s / primal, 1.0)
+        remoteness = np.maximum(_INSIDE * self._s / primal, 1.0)
+        self._w = np.maximum(pull, 0.0) + _INSIDE * dual / remoteness
         self._measure()
 
     def step(self) -> None:
