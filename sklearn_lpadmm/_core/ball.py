@@ -20,6 +20,7 @@ from sklearn_lpadmm._core.secant import Secant
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.operator import OperatorMatrix
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 
@@ -121,11 +122,19 @@ class BallSearch:
     def _solve(
         self, f: Penalty, g: Penalty, start: Point | None, tol: float | None = None
     ) -> Solution:
-        budget, tol = self._budget, tol or self._settings.tol
-        settings = replace(self._settings, tol=tol, max_iter=budget.iterations_left)
+        """One solve. A small operator that proves hard is written out, for Newton steps."""
+        A, budget = self._A, self._budget
+        trial = A.patience - budget.iterations if isinstance(A, OperatorMatrix) else math.inf
+        if trial <= 0:
+            self._A, trial = A.stored(), math.inf
+        limit = int(min(trial, budget.iterations_left))
+        settings = replace(self._settings, tol=tol or self._settings.tol, max_iter=limit)
         solution = solve(Problem(self._A, f, g), settings, start)
-        budget.iterations += solution.result.n_iter
-        return solution._replace(result=replace(solution.result, n_iter=budget.iterations))
+        result = solution.result
+        budget.iterations += result.n_iter
+        if result.status == "max_iter" and result.n_iter >= trial and not budget.exhausted:
+            return self._solve(f, g, solution.point, tol)
+        return solution._replace(result=replace(result, n_iter=budget.iterations))
 
     def _emptying_penalty(self, residual: Floats) -> float:
         """The least λ at which every variable that has a weight stays at 0."""

@@ -11,6 +11,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from sklearn_lpadmm._arrays import Floats, Indices, require_memory
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.dense import DenseMatrix
+from sklearn_lpadmm._matrices.stored import StoredMatrix
 
 Product = Callable[[Floats], Floats]
 
@@ -18,6 +19,10 @@ Product = Callable[[Floats], Floats]
 _ROUNDING = 1e-11
 # After this many Lanczos steps, the largest eigenvalue is very unlikely to lie beyond the margin.
 _LANCZOS_STEPS, _MARGIN = 20, 1.1
+# The most that the bound may exceed AAᵀ by, on average.
+_LOOSEST_BOUND = 8.0
+# The most entries worth writing out, and the least and the most products of an easy solve.
+_SMALL, _FEW_PRODUCTS, _TRIAL = 1e7, 200, 1000
 
 
 class OperatorMatrix(Matrix):
@@ -51,6 +56,24 @@ class OperatorMatrix(Matrix):
     def has_orthogonal_rows(self) -> bool:
         """Whether AAᵀ is diagonal. If so, `row_norms` are exact, and some may be 0."""
         return self._diagonal is not None
+
+    @property
+    def is_well_conditioned(self) -> bool:
+        """Whether `row_bounds` is tight enough to stand in for AAᵀ."""
+        return bool(self.row_bounds.sum() <= _LOOSEST_BOUND * (self.row_norms @ self.row_norms))
+
+    @property
+    def patience(self) -> float:
+        """The iterations worth spending on products, before the entries are better written out."""
+        m, n = self.shape
+        if m * n > _SMALL or self.has_orthogonal_rows:
+            return np.inf
+        return _TRIAL * (min(m, n) > _FEW_PRODUCTS and self.is_well_conditioned)
+
+    def stored(self) -> StoredMatrix:
+        if "stored" not in self.cache:
+            self.cache["stored"] = super().stored()
+        return self.cache["stored"]
 
     @cached_property
     def row_norms(self) -> Floats:

@@ -31,8 +31,8 @@ class Design:
         Other data loses a row instead, which keeps orthonormal rows orthonormal.
         """
         if not fit_intercept:
-            return cls(X if isinstance(X, Matrix) else as_stored(X), f, as_floats(Y.T))
-        A: Matrix
+            A = X if isinstance(X, Matrix) else as_stored(X)
+            return cls(A, f, as_floats(Y.T))
         if sp.issparse(X):
             A = as_stored(sp.hstack([X, np.ones((len(Y), 1))], format="csc"))
             Y = Y - Y[0]  # so that a constant becomes exactly 0
@@ -41,7 +41,7 @@ class Design:
             A = as_stored(np.empty((0, len(f))))
         elif isinstance(X, Matrix):
             rows = _Contrasts(X)
-            A = OperatorMatrix((X.shape[0] - 1, X.shape[1]), rows.matvec, rows.rmatvec)
+            A = OperatorMatrix((len(Y) - 1, len(f)), rows.matvec, rows.rmatvec)
         else:
             A = as_stored(_contrasts(X))
         return cls(A, f, as_floats(_contrasts(Y).T))

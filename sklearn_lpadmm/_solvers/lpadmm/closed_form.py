@@ -30,8 +30,6 @@ from sklearn_lpadmm._solvers.halpern import Restarts, balanced_rho
 
 # The certificate takes the largest violation, which is about this many times the typical one.
 _PRIMAL_PEAK, _DUAL_PEAK = 2.0, 5.0
-# The most that D may exceed AAᵀ by, on average. The passes grow as the root of that.
-_LOOSEST_BOUND = 8.0
 # Variables times passes between two yields.
 _MOST_RUN = 1e7
 # Passes before a check that the estimate of the error has not asked for, and how that grows.
@@ -46,9 +44,7 @@ def has_closed_form(problem: Problem, *, exactly: bool) -> bool:
     A = problem.A
     if problem.P is not None or not isinstance(A, OperatorMatrix):
         return False
-    if A.has_orthogonal_rows or exactly:
-        return A.has_orthogonal_rows
-    return bool(A.row_bounds.sum() <= _LOOSEST_BOUND * (A.row_norms @ A.row_norms))
+    return A.has_orthogonal_rows or (not exactly and A.is_well_conditioned)
 
 
 def iterate_closed_form(
@@ -133,7 +129,7 @@ class _Splitting:
         self.step = 1.0 / rho if rho else self._first_step(problem)
         self._z = start.x + self.step * f.subgradient(start.x, -self._A.rmatvec(self.y))
         self._Az = self._A.matvec(self._z)
-        self._anchor, self._anchor_x, self._anchor_Az = self._z, self._next_x, self._Az
+        self._anchor, self._anchor_Az = self._z, self._Az
 
     def _first_step(self, problem: Problem) -> float:
         """The distance that x is likely to cover, over the size of its slopes."""
@@ -161,12 +157,12 @@ class _Splitting:
         _stretch(self._z, self._next_x, step / self.step)
         _stretch(self._Az, self._Ax, step / self.step)
         self._anchor, self._anchor_Az = self._z.copy(), self._Az.copy()
-        self._anchor_x, self.step = self._next_x.copy(), step
+        self._anchor_x, self._anchor_y, self.step = self._next_x.copy(), self.y.copy(), step
 
     def distances_from_anchor(self) -> tuple[float, float]:
-        """How far x and s have moved."""
-        primal, dual = _distances(self._z, self._next_x, self._anchor, self._anchor_x)
-        return primal, dual / self.step
+        """How far x and the slopes have moved."""
+        dx, dy = self._next_x - self._anchor_x, self.y - self._anchor_y
+        return math.sqrt(dx @ dx), math.sqrt(dy @ (self._squares * dy))
 
 
 @kernel
@@ -250,13 +246,3 @@ def _is_uniform(table: Floats) -> bool:
 def _stretch(z: Floats, x: Floats, factor: float) -> None:
     for j in range(len(z)):
         z[j] = x[j] + factor * (z[j] - x[j])
-
-
-@kernel
-def _distances(z: Floats, x: Floats, anchor: Floats, anchor_x: Floats) -> tuple[float, float]:
-    primal = dual = 0.0
-    for j in range(len(z)):
-        move = x[j] - anchor_x[j]
-        primal += move**2
-        dual += (z[j] - anchor[j] - move) ** 2
-    return math.sqrt(primal), math.sqrt(dual)

@@ -115,7 +115,7 @@ class LPADMM(Solver):
 
 def _is_at_hand(matrix: Matrix) -> bool:
     m, n = matrix.shape
-    return isinstance(matrix, StoredMatrix) or m * n <= _SMALL
+    return isinstance(matrix, StoredMatrix) or (matrix.has_cheap_blocks and m * n <= _SMALL)
 
 
 def _system(problem: Problem, room: float) -> SaddleSystem | None:
