@@ -3,7 +3,16 @@
 from sklearn_lpadmm._estimators.basis_pursuit.estimator import BasisPursuit
 from sklearn_lpadmm._programs.linprog import linprog
 from sklearn_lpadmm._programs.qp import ProgramResult, solve_qp
+from sklearn_lpadmm._solvers.consensus.solver import ConsensusADMM
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 from sklearn_lpadmm._solvers.rac.solver import RACADMM
 
-__all__ = ["LPADMM", "RACADMM", "BasisPursuit", "ProgramResult", "linprog", "solve_qp"]
+__all__ = [
+    "LPADMM",
+    "RACADMM",
+    "BasisPursuit",
+    "ConsensusADMM",
+    "ProgramResult",
+    "linprog",
+    "solve_qp",
+]

@@ -7,10 +7,15 @@ from typing import Any
 from sklearn_lpadmm._parameters import ParameterError
 from sklearn_lpadmm._problem.problem import Problem
 from sklearn_lpadmm._solvers.base import Solver
+from sklearn_lpadmm._solvers.consensus.solver import ConsensusADMM
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 from sklearn_lpadmm._solvers.rac.solver import RACADMM
 
-SOLVERS: dict[str, type[Solver]] = {"lpadmm": LPADMM, "rac-admm": RACADMM}
+SOLVERS: dict[str, type[Solver]] = {
+    "lpadmm": LPADMM,
+    "rac-admm": RACADMM,
+    "consensus": ConsensusADMM,
+}
 
 
 def named_solver(solver: Any) -> Solver | None:
