@@ -10,8 +10,11 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from sklearn_lpadmm._arrays import Floats, Indices
-from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._jit import kernel, subroutine
 from sklearn_lpadmm._transforms.lanes import WIDTH, aligned_empty, dot, load, store
+
+# Groups of lanes that fit the first and the second cache. Powers of four leave no odd level.
+_SMALL_BLOCK, _LARGE_BLOCK = 4**4, 4**6
 
 
 class HadamardRows:
@@ -40,13 +43,23 @@ class HadamardRows:
 
 @kernel
 def _transform(source: Floats, target: Floats) -> None:
-    """Apply H(n/8) ⊗ I(8), two levels of butterflies to a pass."""
+    """Apply H(n/8) ⊗ I(8), finishing the low levels of each block while it is in the cache."""
     groups = source.size // WIDTH
+    small, large = min(groups, _SMALL_BLOCK), min(groups, _LARGE_BLOCK)
+    for outer in range(0, groups, large):
+        for inner in range(outer, outer + large, small):
+            _butterflies(source, target, inner, small, 1)
+        _butterflies(target, target, outer, large, small)
+    _butterflies(target, target, 0, groups, large)
     if groups == 1:
         store(target, 0, load(source, 0))
-    step = 1
-    while 4 * step <= groups:
-        for start in range(0, groups, 4 * step):
+
+
+@subroutine
+def _butterflies(source: Floats, target: Floats, first: int, count: int, step: int) -> None:
+    """The levels from `step` up on `count` groups of lanes, two levels to a pass."""
+    while 4 * step <= count:
+        for start in range(first, first + count, 4 * step):
             for i in range(start, start + step):
                 a, b = load(source, i), load(source, i + step)
                 c, d = load(source, i + 2 * step), load(source, i + 3 * step)
@@ -57,8 +70,8 @@ def _transform(source: Floats, target: Floats) -> None:
                 store(target, i + 3 * step, b - d)
         source = target
         step *= 4
-    if step < groups:
-        for i in range(step):
+    if step < count:
+        for i in range(first, first + step):
             a, b = load(source, i), load(source, i + step)
             store(target, i, a + b)
             store(target, i + step, a - b)

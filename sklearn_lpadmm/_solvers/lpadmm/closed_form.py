@@ -223,9 +223,10 @@ def _shrink(f: Floats, z: Floats, step: float, x: Floats) -> int:
     """Apply the prox of f, which may be one column for all. Returns how many leave their kinks."""
     count = 0
     if f.shape[1] == 1:
+        kink = f[KINK, 0]
         for j in range(len(z)):
-            x[j] = prox(f, 0, z[j], step)
-            count += x[j] != f[KINK, 0]
+            x[j] = t = prox(f, 0, z[j], step)
+            count += t != kink
     else:
         for j in range(len(z)):
             x[j] = prox(f, j, z[j], step)
