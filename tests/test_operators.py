@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -53,6 +54,23 @@ def test_any_vector_is_taken_and_left_unchanged(kind):
     assert_array_equal(ramp, np.arange(64))
     with pytest.raises(ValueError, match=r"(?i)dimension mismatch"):
         A @ np.ones(63)
+
+
+def test_long_hadamard_transform_factorises():
+    x = np.random.default_rng(0).standard_normal((512, 256))
+    expected = scipy.linalg.hadamard(512) @ x @ scipy.linalg.hadamard(256) / np.sqrt(x.size)
+    assert_allclose(
+        PartialHadamard(x.size, range(x.size)) @ x.ravel(), expected.ravel(), atol=1e-13
+    )
+
+
+@pytest.mark.parametrize("kind", OPERATORS)
+def test_threads_may_share_an_operator(kind):
+    A = kind(2**15, np.arange(0, 2**15, 7))
+    signals = np.random.default_rng(0).standard_normal((40, 2**15))
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda x: A.rmatvec(A.matvec(x)), signals))
+    assert_array_equal(together, [A.rmatvec(A.matvec(x)) for x in signals])
 
 
 @pytest.mark.parametrize("kind", OPERATORS)

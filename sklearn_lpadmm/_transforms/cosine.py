@@ -7,7 +7,6 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._transforms.fourier import fourier_rows
-from sklearn_lpadmm._transforms.lanes import aligned_empty
 
 
 class CosineRows:
@@ -16,12 +15,12 @@ class CosineRows:
         self.fourier = fourier_rows(n, rows, weights)
 
     def forward(self, x: Floats) -> Floats:
-        folded = aligned_empty(len(x))
+        folded = self.fourier.scratch.array
         _fold(x, folded)
-        return self.fourier.forward(folded, overwrite=True)
+        return self.fourier.forward(folded)
 
     def transpose(self, y: Floats) -> Floats:
-        folded = self.fourier.transpose(y)
+        folded = self.fourier.transpose(y, transient=True)
         x = np.empty(len(folded))
         _unfold(folded, x)
         return x

@@ -7,7 +7,7 @@ levels of the FFT would mix the lanes, so they are applied to the chosen rows on
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import kernel, subroutine
-from sklearn_lpadmm._transforms.lanes import WIDTH, aligned_empty, dot, load, store
+from sklearn_lpadmm._transforms.lanes import WIDTH, Scratch, aligned_empty, load, store, total
 
 Complexes = NDArray[np.complex128]
 # The real and imaginary parts of eight complex numbers, or of one.
@@ -34,20 +34,30 @@ class AnyLengthFourierRows:
 
     def __init__(self, n: int, frequencies: Indices, weights: Complexes) -> None:
         mirrored = 2 * frequencies > n
-        self.n = n
+        self.n, self.scratch = n, Scratch(n)
         self.frequencies = np.where(mirrored, n - frequencies, frequencies)
         self.weights = np.where(mirrored, weights.conj(), weights)
         # The inverse real FFT counts every frequency twice, save 0 and n/2.
         self.shares = self.weights.conj() * np.where(2 * frequencies % n, 0.5, 1.0)
 
-    def forward(self, x: Floats, overwrite: bool = False) -> Floats:
-        spectrum = scipy.fft.rfft(x, overwrite_x=overwrite)
+    def forward(self, x: Floats) -> Floats:
+        spectrum = scipy.fft.rfft(x)
         return (self.weights * spectrum[self.frequencies]).real.copy()
 
-    def transpose(self, y: Floats) -> Floats:
+    def transpose(self, y: Floats, transient: bool = False) -> Floats:
         spectrum = np.zeros(self.n // 2 + 1, dtype=complex)
         np.add.at(spectrum, self.frequencies, self.shares * y)
         return scipy.fft.irfft(spectrum, self.n, norm="forward")
+
+
+class _Rows(NamedTuple):
+    """Row order[i] is a weighted sum of two places of the spectrum, turned by two of `turns`."""
+
+    order: NDArray[np.unsignedinteger]
+    places: NDArray[np.unsignedinteger]
+    weights: Complexes
+    factors: NDArray[np.unsignedinteger]
+    turns: Floats
 
 
 class PowerOfTwoFourierRows:
@@ -56,32 +66,39 @@ class PowerOfTwoFourierRows:
     def __init__(self, n: int, frequencies: Indices, weights: Complexes) -> None:
         length = n // (2 * WIDTH)
         place = _bit_reversal(length)
-        self.n = n
+        self.n, self.scratch = n, Scratch(n)
         self.roots = _unit_roots(place[::2], length)
+        # Rows are visited in the order of their places, so that memory is read in sequence.
+        order = np.argsort(np.minimum(place[frequencies % length], place[-frequencies % length]))
+        frequencies, weights = frequencies[order], weights[order]
         # Subsequences l and l + 8 share a lane; the spectrum at k and at -k tells them apart.
-        self.places = np.column_stack([place[frequencies % length], place[-frequencies % length]])
+        places = np.column_stack([place[frequencies % length], place[-frequencies % length]])
         delay = 1j * _unit_roots(WIDTH * frequencies, n)
-        self.weights = np.column_stack([weights * (1 - delay), (weights * (1 + delay)).conj()]) / 2
+        weights = np.column_stack([weights * (1 - delay), (weights * (1 + delay)).conj()]) / 2
         # Lane l is turned by the l-th power of the frequency's root: a coarse times a fine table.
         split = 1 << (n.bit_length() // 2)
         starts = np.concatenate([np.arange(split), np.arange(0, n, split)])
         turns = _unit_roots(np.outer(starts, np.arange(WIDTH)), n)
-        self.turns = np.hstack([turns.real, turns.imag]).ravel()
-        self.factors = np.column_stack([frequencies % split, split + frequencies // split])
+        table = aligned_empty(2 * turns.size)
+        table[:] = np.hstack([turns.real, turns.imag]).ravel()
+        factors = np.column_stack([frequencies % split, split + frequencies // split])
+        index = np.uint32 if max(n, len(order)) <= 2**32 else np.uint64
+        order, places, factors = (array.astype(index) for array in (order, places, factors))
+        self.rows = _Rows(order, places, weights, factors, table)
 
-    def forward(self, x: Floats, overwrite: bool = False) -> Floats:
-        work, out = x, np.empty(len(self.places))
-        if not overwrite:
-            work = aligned_empty(self.n)
+    def forward(self, x: Floats) -> Floats:
+        work, out = self.scratch.array, np.empty(len(self.rows.order))
+        if x is not work:
             work[:] = x
         _fft(work, self.roots)
-        _gather(work, self.places, self.weights, self.turns, self.factors, out)
+        _gather(work, self.rows, out)
         return out
 
-    def transpose(self, y: Floats) -> Floats:
-        work = aligned_empty(self.n)
+    def transpose(self, y: Floats, transient: bool = False) -> Floats:
+        """A `transient` result is valid only until the next product."""
+        work = self.scratch.array if transient else aligned_empty(self.n)
         work.fill(0.0)
-        _scatter(y, self.places, self.weights, self.turns, self.factors, work)
+        _scatter(y, self.rows, work)
         _fft_adjoint(work, self.roots)
         return work
 
@@ -176,34 +193,23 @@ def _fft_adjoint(work: Floats, roots: Complexes) -> None:
 
 
 @kernel
-def _gather(
-    work: Floats,
-    places: Indices,
-    weights: Complexes,
-    turns: Floats,
-    factors: Indices,
-    out: Floats,
-) -> None:
+def _gather(work: Floats, rows: _Rows, out: Floats) -> None:
+    order, places, weights, factors, turns = rows
     for i in range(out.size):
         turn = _times(_read(turns, factors[i, 0]), _read(turns, factors[i, 1]))
         a = _times(_read(work, places[i, 0]), (weights[i, 0].real, weights[i, 0].imag))
         b = _times(_read(work, places[i, 1]), (weights[i, 1].real, weights[i, 1].imag))
-        out[i] = dot(turn[0], a[0] + b[0]) - dot(turn[1], a[1] - b[1])
+        out[order[i]] = total(turn[0] * (a[0] + b[0]) - turn[1] * (a[1] - b[1]))
 
 
 @kernel
-def _scatter(
-    y: Floats,
-    places: Indices,
-    weights: Complexes,
-    turns: Floats,
-    factors: Indices,
-    work: Floats,
-) -> None:
+def _scatter(y: Floats, rows: _Rows, work: Floats) -> None:
+    order, places, weights, factors, turns = rows
     for i in range(y.size):
+        value = y[order[i]]
         turn = _times(_read(turns, factors[i, 0]), _read(turns, factors[i, 1]))
-        a = _times(turn, (y[i] * weights[i, 0].real, y[i] * weights[i, 0].imag))
-        b = _times(turn, (y[i] * weights[i, 1].real, -y[i] * weights[i, 1].imag))
+        a = _times(turn, (value * weights[i, 0].real, value * weights[i, 0].imag))
+        b = _times(turn, (value * weights[i, 1].real, -value * weights[i, 1].imag))
         z = _read(work, places[i, 0])
         _write(work, places[i, 0], (z[0] + a[0], z[1] - a[1]))
         z = _read(work, places[i, 1])

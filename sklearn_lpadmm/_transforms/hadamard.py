@@ -11,7 +11,7 @@ from scipy.linalg import hadamard
 
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import kernel, subroutine
-from sklearn_lpadmm._transforms.lanes import WIDTH, aligned_empty, dot, load, store
+from sklearn_lpadmm._transforms.lanes import WIDTH, Scratch, aligned_empty, load, store, total
 
 # Groups of lanes that fit the first and the second cache. Powers of four leave no odd level.
 _SMALL_BLOCK, _LARGE_BLOCK = 4**4, 4**6
@@ -24,11 +24,12 @@ class HadamardRows:
         self.n = n
         self.rows = rows
         self.signs = hadamard(WIDTH, dtype=np.float64).ravel() / np.sqrt(n)
+        self.scratch = Scratch(max(n, WIDTH))
 
     def forward(self, x: Floats) -> Floats:
         if self.n < WIDTH:  # A smaller Hadamard matrix is the corner of a larger one.
             x = np.pad(x, (0, WIDTH - self.n))
-        work, out = aligned_empty(x.size), np.empty(len(self.rows))
+        work, out = self.scratch.array, np.empty(len(self.rows))
         _transform(x, work)
         _gather(work, self.rows, self.signs, out)
         return out
@@ -80,7 +81,7 @@ def _butterflies(source: Floats, target: Floats, first: int, count: int, step: i
 @kernel
 def _gather(work: Floats, rows: Indices, signs: Floats, out: Floats) -> None:
     for i in range(rows.size):
-        out[i] = dot(load(work, rows[i] // WIDTH), load(signs, rows[i] % WIDTH))
+        out[i] = total(load(work, rows[i] // WIDTH) * load(signs, rows[i] % WIDTH))
 
 
 @kernel

@@ -6,7 +6,9 @@ LLVM vectorises only long, simple loops, and the butterflies of a fast transform
 
 from __future__ import annotations
 
+import functools
 import operator
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +20,6 @@ from numba.extending import intrinsic as typed_intrinsic
 from numba.extending import models, overload, register_model
 
 from sklearn_lpadmm._arrays import Floats
-from sklearn_lpadmm._jit import subroutine
 
 WIDTH = 8
 
@@ -47,6 +48,20 @@ def aligned_empty(size: int) -> Floats:
     padded = np.empty(size + WIDTH)
     start = -(padded.ctypes.data // padded.itemsize) % WIDTH
     return padded[start : start + size]
+
+
+class Scratch(threading.local):
+    """An aligned array for each thread, kept because fresh pages cost as much as a transform."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+
+    @functools.cached_property
+    def array(self) -> Floats:
+        return aligned_empty(self._size)
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return type(self), (self._size,)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -80,7 +95,7 @@ def store(typing_context: Any, array: Any, group: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _total(typing_context: Any, value: Any) -> Any:
+def total(typing_context: Any, value: Any) -> Any:
     """Add the lanes together."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -123,8 +138,3 @@ def _define_arithmetic(symbol: Callable[[Any, Any], Any], instruction: str) -> N
 _define_arithmetic(operator.add, "fadd")
 _define_arithmetic(operator.sub, "fsub")
 _define_arithmetic(operator.mul, "fmul")
-
-
-@subroutine
-def dot(a: Any, b: Any) -> float:
-    return _total(a * b)
