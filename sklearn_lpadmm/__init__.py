@@ -1,6 +1,7 @@
 """scikit-learn estimators for sparse models that are linear or quadratic programs."""
 
 from sklearn_lpadmm._estimators.basis_pursuit.estimator import BasisPursuit
+from sklearn_lpadmm._estimators.separable_nmf.estimator import SeparableNMF
 from sklearn_lpadmm._programs.linprog import linprog
 from sklearn_lpadmm._programs.qp import ProgramResult, solve_qp
 from sklearn_lpadmm._solvers.consensus.solver import ConsensusADMM
@@ -13,6 +14,7 @@ __all__ = [
     "BasisPursuit",
     "ConsensusADMM",
     "ProgramResult",
+    "SeparableNMF",
     "linprog",
     "solve_qp",
 ]

@@ -1,0 +1,1 @@
+"""Separable NMF: the estimator, its two LPs, and the pricing that keeps them small."""

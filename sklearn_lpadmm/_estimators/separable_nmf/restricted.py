@@ -1,0 +1,155 @@
+"""The LP on a few cuts and a few candidates, which the core solves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils.extmath import safe_sparse_dot
+
+from sklearn_lpadmm._arrays import Floats, Indices, as_floats, require_memory
+from sklearn_lpadmm._core.choice import automatic_solver
+from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._core.solve import solve
+from sklearn_lpadmm._estimators.separable_nmf.programs import Program
+from sklearn_lpadmm._estimators.separable_nmf.samples import DENSE_FILL
+from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._matrices.sparse import as_stored
+from sklearn_lpadmm._matrices.stored import StoredMatrix
+from sklearn_lpadmm._problem.penalty import Penalty
+from sklearn_lpadmm._problem.problem import Point, Problem
+
+# A cut or a candidate leaves after this many improvements of the bound without its help.
+_PATIENCE = 4
+_LEAST_ENTERING = 16
+# Products of directions and samples are made this many at a time.
+_CHUNK = 2**20
+# A product under this is rounding: that of a sample that helps to rebuild another is 0.
+_ROUNDING = 1e-13
+
+
+class RestrictedLP:
+    """Cuts are kept as their directions, so that they extend to any candidate in linear memory."""
+
+    def __init__(self, program: Program, diagonal: Floats) -> None:
+        self._program, U = program, program.samples.U
+        self.diagonal, self.level, self.bound = diagonal, 0.0, 0.0
+        # By cut:
+        self._directions = U[:0]
+        self._owners, self._cut_idle = np.empty((2, 0), np.int64)
+        self._demands, self._multipliers = np.empty((2, 0))
+        # By sample:
+        self._idle = np.where(diagonal, 0, _PATIENCE)
+        self._trace_price = 0.0
+        self._solver_name: str | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._owners), int(np.count_nonzero(self._idle < _PATIENCE))
+
+    def add_cuts(self, owners: Indices, directions: Any) -> None:
+        """Add yᵀxᵢ − Σⱼ dⱼ·max(yᵀxⱼ, 0) ≤ allowanceᵢ + t for each owner i, and drop idle cuts."""
+        samples, kept = self._program.samples, self._cut_idle < _PATIENCE
+        is_sparse = sp.issparse(directions)
+        reach = (directions * samples.U[owners]).sum(axis=1) - is_sparse
+        demands = reach * samples.norms[owners] - self._program.allowances[owners]
+        parts = self._directions[kept], directions
+        self._directions = sp.vstack(parts, "csr") if is_sparse else np.vstack(parts)
+        self._owners = np.append(self._owners[kept], owners)
+        self._demands = np.append(self._demands[kept], demands)
+        self._multipliers = np.append(self._multipliers[kept], np.zeros(len(owners)))
+        self._cut_idle = np.append(self._cut_idle[kept], np.zeros_like(owners))
+
+    def solve(self, settings: Settings) -> int:
+        """Move to the optimum, and take in candidates that beat it. Returns the iterations."""
+        program = self._program
+        self._idle[self._owners] = 0  # its owner alone can meet a cut, so the LP stays feasible
+        candidates = np.flatnonzero(self._idle < _PATIENCE)
+        x = np.append(self.diagonal[candidates], self.level)
+        y = np.append(-self._multipliers, self._trace_price)
+        solution = solve(self._problem(candidates), settings, Point(x, y))
+        (x, y), self._solver_name = solution.point, solution.solver
+        self.diagonal = np.zeros(len(self.diagonal))
+        self.diagonal[candidates], self.level = x[:-1], x[-1]
+        if program.trace is not None and (total := self.diagonal.sum()) > program.trace:
+            self.diagonal *= program.trace / total
+        self._multipliers, self._trace_price = -y[:-1], y[-1]
+        self._price_candidates(candidates)
+        return solution.result.n_iter
+
+    def solver_name(self, settings: Settings) -> str:
+        """The solver of the last LP or, if the start was optimal, the one that would have run."""
+        if self._solver_name is not None:
+            return self._solver_name
+        problem = self._problem(np.flatnonzero(self.diagonal))
+        return (settings.solver or automatic_solver(problem))._name
+
+    def _problem(self, candidates: Indices) -> Problem:
+        """The last column is the level and the last row the trace, fixed or free if not in use."""
+        program, trace = self._program, self._program.trace
+        upper = np.append(program.samples.copies[candidates], 0.0 if trace is None else np.inf)
+        f = Penalty.box(np.zeros(len(upper)), upper, np.append(program.costs[candidates], 1.0))
+        g = Penalty.box(
+            np.append(self._demands, trace or -np.inf),
+            np.append(np.full(len(self._demands), np.inf), trace or np.inf),
+        )
+        return Problem(self._matrix(candidates), f, g)
+
+    def _matrix(self, candidates: Indices) -> StoredMatrix:
+        level = np.append(np.ones(len(self._owners)), 0.0)
+        columns, nnz = [], 0
+        for supplies in self._supplies(self._directions, candidates):
+            block = np.column_stack([supplies, np.ones(len(supplies))])
+            count = int(np.count_nonzero(block))
+            if len(block) == len(candidates) and count > DENSE_FILL * block.size:
+                return as_stored(np.vstack([block, level]).T)
+            nnz += count
+            require_memory(6 * nnz, f"The LP on {len(candidates):,} candidate anchors")
+            columns.append(sp.csr_array(block))
+        return as_stored(sp.vstack([*columns, sp.csr_array(level[None])], "csr").T)
+
+    def _price_candidates(self, candidates: Indices) -> None:
+        """Weigh the cuts into one, which bounds the whole LP and shows which samples it lacks."""
+        program, binding = self._program, np.flatnonzero(self._multipliers)
+        weights, everyone = self._multipliers[binding], np.arange(len(self.diagonal))
+        blocks = self._supplies(self._directions[binding], everyone)
+        supplies = np.concatenate([block @ weights for block in blocks])
+        demand = float(weights @ self._demands[binding])
+        bound = program.lower_bound(demand, supplies, weights.sum())
+        if bound > self.bound:  # nothing ages otherwise, so the rounds cannot cycle
+            self.bound = bound
+            self._cut_idle += 1
+            self._idle += 1
+        self._cut_idle[binding] = self._idle[self.diagonal > 0.0] = 0
+        profits = supplies - program.costs - self._trace_price
+        profits[candidates] = 0.0
+        count = max(_LEAST_ENTERING, int(np.count_nonzero(self.diagonal)))
+        self._idle[largest_positive(profits, count)] = 0
+
+    def _supplies(self, directions: Any, rows: Indices) -> Iterator[Floats]:
+        """max(yᵀxⱼ, 0), a row for each sample j and a column for each y, some rows at a time."""
+        samples, is_sparse = self._program.samples, sp.issparse(directions)
+        Y = directions.T.tocsr() if is_sparse else directions.T
+        step = max(_CHUNK // max(Y.shape[1], 1 if is_sparse else len(Y)), 1)
+        for start in range(0, len(rows), step):
+            chunk = rows[start : start + step]
+            U = samples.U[chunk]
+            block = as_floats(safe_sparse_dot(U, Y, dense_output=True) if is_sparse else U @ Y)
+            _rectify(block, float(is_sparse), samples.norms[chunk])
+            yield block
+
+
+def largest_positive(keys: Floats, count: int) -> Indices:
+    """Where the positive keys are, or the largest `count` of them."""
+    found = np.flatnonzero(keys > 0.0)
+    return found if len(found) <= count else found[np.argpartition(-keys[found], count)[:count]]
+
+
+@kernel
+def _rectify(products: Floats, lift: float, norms: Floats) -> None:
+    for j in range(len(norms)):
+        row = products[j]
+        for cut in range(len(row)):
+            row[cut] = (row[cut] - lift) * norms[j] if row[cut] - lift > _ROUNDING else 0.0

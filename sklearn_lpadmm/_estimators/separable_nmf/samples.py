@@ -1,0 +1,116 @@
+"""The rows as the LPs see them: without zero rows or repeats, normalised and reduced."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, eigsh
+from sklearn.utils.extmath import row_norms, safe_sparse_dot
+
+from sklearn_lpadmm._arrays import Floats, Indices, as_floats
+from sklearn_lpadmm._matrices.sparse import as_stored
+
+# Data this full is quicker dense, and then takes at most twice the memory.
+DENSE_FILL = 1 / 3
+# Up to this size, all of a Gram matrix costs less than Lanczos steps.
+_SMALL_GRAM = 400
+
+
+class Samples(NamedTuple):
+    """Sample i is unit·norms[i]·U[i]. It stands for copies[i] rows of X, the first at rows[i]."""
+
+    #: Dense or CSR, with rows of L1 norm 1.
+    U: Any
+    #: At most 1.
+    norms: Floats
+    unit: float
+    rows: Indices
+    copies: Floats
+
+
+def prepare_samples(X: Any, normalize: bool, rank: int | None) -> Samples:
+    """The samples of a non-negative X, on its top `rank` singular directions unless None."""
+    X = _compact(X)
+    largest = float(X.max())
+    X = X / largest
+    rows, copies = _distinct_rows(X)
+    U, norms = _split(X[rows] if len(rows) < X.shape[0] else X)
+    if normalize:
+        norms, largest = np.ones(len(rows)), 1.0
+    if rank is not None and rank < min(U.shape):
+        U, shares = _split(U @ _top_directions(U, copies * norms**2, rank))
+        norms = norms * shares
+    return Samples(U, norms / norms.max(), largest * norms.max(), rows, copies)
+
+
+def successive_projection(samples: Samples, count: int) -> Indices:
+    """Samples in turn, each the farthest from the span of those before it."""
+    U, weights = samples.U, samples.norms**2
+    squares = row_norms(U, squared=True)
+    # The rows of a Cholesky factor of UUᵀ with pivoting, which never makes U dense.
+    factor, chosen = np.zeros((count, U.shape[0])), np.empty(count, np.int64)
+    for k in range(count):
+        chosen[k] = i = np.argmax(np.where(squares < 0.0, -1.0, weights * squares))
+        if squares[i] > 1e-14:
+            products = safe_sparse_dot(U, U[[i]].T, dense_output=True)[:, 0]
+            factor[k] = (products - factor[:k, i] @ factor[:k]) / np.sqrt(squares[i])
+            squares = np.maximum(squares - factor[k] ** 2, 0.0)
+        squares[chosen[: k + 1]] = -1.0
+    return chosen
+
+
+def _compact(X: Any) -> Any:
+    """X without empty columns, dense or sparse by its fill, so that its format changes nothing."""
+    if sp.issparse(X):
+        X = sp.csr_array(X, copy=True)
+        X.sum_duplicates()
+        X.eliminate_zeros()
+        nnz, used = X.nnz, np.bincount(X.indices, minlength=X.shape[1]) > 0
+    else:
+        nnz, used = np.count_nonzero(X), X.any(axis=0)
+    if nnz == 0:
+        raise ValueError("Every row of X is zero, so none can be an anchor.")
+    X = X if used.all() else X[:, used]
+    if nnz > DENSE_FILL * X.shape[0] * X.shape[1]:
+        return as_floats(X.toarray() if sp.issparse(X) else X)
+    return sp.csr_array(X)
+
+
+def _distinct_rows(X: Any) -> tuple[Indices, Floats]:
+    """Rows are equal, at least to rounding, if two random projections agree to the last bit."""
+    matrix, rng = as_stored(X.T), np.random.default_rng(0)
+    first, second = (matrix.rmatvec(rng.uniform(1.0, 2.0, X.shape[1])) for _ in range(2))
+    keys, rows, copies = np.unique(first + 1j * second, return_index=True, return_counts=True)
+    order = np.argsort(rows)
+    order = order[keys[order] != 0.0]
+    return rows[order], copies[order].astype(float)
+
+
+def _split(X: Any) -> tuple[Any, Floats]:
+    """Scale the rows to L1 norm 1 in place. Returns them, and their norms."""
+    if sp.issparse(X):
+        norms = X.sum(axis=1)
+        X.data /= np.repeat(norms, np.diff(X.indptr))
+    else:
+        norms = np.abs(X).sum(axis=1)
+        X /= np.where(norms, norms, 1.0)[:, None]
+    return X, norms
+
+
+def _top_directions(U: Any, weights: Floats, rank: int) -> Floats:
+    """The top right singular vectors, as columns, of U with rows weighted by √weights."""
+    roots = np.sqrt(weights)
+    B = sp.diags_array(roots) @ U if sp.issparse(U) else U * roots[:, None]
+    tall = B if B.shape[0] >= B.shape[1] else B.T
+    size = tall.shape[1]
+    if size <= max(_SMALL_GRAM, 4 * rank):
+        gram = safe_sparse_dot(tall.T, tall, dense_output=True)
+        vectors = scipy.linalg.eigh(gram, subset_by_index=(size - rank, size - 1))[1]
+    else:
+        gram = LinearOperator((size, size), lambda v: tall.T @ (tall @ v), dtype=float)
+        vectors = eigsh(gram, rank, v0=np.random.default_rng(0).uniform(1.0, 2.0, size))[1]
+    vectors = vectors[:, ::-1]
+    return vectors if tall is B else np.linalg.qr(tall @ vectors)[0]
