@@ -52,12 +52,15 @@ class Certificate(NamedTuple):
         return max(self.gap, self.primal_residual, self.dual_residual)
 
 
-def certify(problem: Problem, point: Point) -> Certificate:
-    """The objective, relative gap and relative residuals, at one product with each matrix."""
+def certify(problem: Problem, point: Point, z: Floats | None = None) -> Certificate:
+    """The objective, relative gap and relative residuals, at one product with each matrix.
+
+    A caller that has Ax at hand passes it as `z`.
+    """
     A, f, g = problem.A, problem.f.table, problem.g.table
     x, y = point.x.copy(), point.y.copy()
     _move_into_domains(f, g, x, y)
-    z, s = A.matvec(x), A.rmatvec(y)
+    z, s = A.matvec(x) if z is None else z, A.rmatvec(y)
     quadratic = largest_Px = 0.0
     if problem.P is not None:
         Px = problem.P.matvec(x)

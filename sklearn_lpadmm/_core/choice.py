@@ -6,6 +6,7 @@ from typing import Any
 
 from sklearn_lpadmm._parameters import ParameterError
 from sklearn_lpadmm._problem.problem import Problem
+from sklearn_lpadmm._solvers.alcd.solver import ALCD
 from sklearn_lpadmm._solvers.base import Solver
 from sklearn_lpadmm._solvers.consensus.solver import ConsensusADMM
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
@@ -13,6 +14,7 @@ from sklearn_lpadmm._solvers.rac.solver import RACADMM
 
 SOLVERS: dict[str, type[Solver]] = {
     "lpadmm": LPADMM,
+    "alcd": ALCD,
     "rac-admm": RACADMM,
     "consensus": ConsensusADMM,
 }
@@ -30,4 +32,6 @@ def named_solver(solver: Any) -> Solver | None:
 
 
 def automatic_solver(problem: Problem) -> Solver:
-    return next(iter(SOLVERS.values()))()
+    if problem.P is not None and not problem.P.has_cheap_blocks:
+        return RACADMM()
+    return ALCD() if problem.A.has_cheap_blocks else LPADMM()

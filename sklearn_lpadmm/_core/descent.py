@@ -30,7 +30,7 @@ class Descent:
 
     def advance(self, accuracy: float, *, exact: bool) -> Certificate:
         """Reach the accuracy, and polish if `exact`. A long run returns early, ever less often."""
-        self._control.accuracy = accuracy
+        self._control.accuracy, self._control.exact = accuracy, exact
         self._previous = self._latest
         patience = 2 + self._n_checks // 4
         while True:
@@ -45,6 +45,7 @@ class Descent:
             if iterate is not None and not (iterate.check or must_stop):
                 continue
             reached = self._certified(self._latest)
+            self._control.error = reached.error
             settled = reached.error <= accuracy
             wants_polish = self.stalled or (iterate is not None and iterate.polish)
             if exact if settled else wants_polish:

@@ -10,6 +10,9 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Indices
 from sklearn_lpadmm._core.certificate import Certificate, certify
+from sklearn_lpadmm._core.gram import Gram
+from sklearn_lpadmm._matrices.dense import DenseMatrix
+from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 
 
@@ -34,11 +37,10 @@ class Restriction:
 
 
 class Block(Restriction):
-    is_whole = False
-
     def __init__(self, whole: Problem, at: Certificate, rows: Indices, columns: Indices) -> None:
         super().__init__(whole, at)
         self._rows, self._columns = rows, columns
+        self.is_whole = (len(rows), len(columns)) == whole.A.shape
         x, y = self.start = Point(at.point.x[columns], at.point.y[rows])
         A = whole.A.block(rows, columns)
         P = None if whole.P is None else whole.P.block(columns, columns)
@@ -46,6 +48,7 @@ class Block(Restriction):
         f, g, z = whole.f.take(columns), whole.g.take(rows), at.z[rows]
         x_rests_at_zero = np.count_nonzero(x) == np.count_nonzero(at.point.x)
         y_rests_at_zero = np.count_nonzero(y) == np.count_nonzero(at.point.y)
+        self._keeps_products = x_rests_at_zero and len(rows) == len(at.z)
         if not x_rests_at_zero:
             z = A.matvec(x)
             g = g.transformed(shift=at.z[rows] - z)
@@ -54,7 +57,10 @@ class Block(Restriction):
         self.problem = Problem(A, f, g, P, at.objective - f(x) - g(z) - 0.5 * float(x @ Px))
 
     def certify_whole(self, reached: Certificate) -> Certificate:
-        return certify(self._whole, self._placed(reached.point, self._at.point))
+        if self.is_whole:
+            return reached
+        point = self._placed(reached.point, self._at.point)
+        return certify(self._whole, point, reached.z if self._keeps_products else None)
 
     def whole_direction(self, direction: Point) -> Point:
         return self._placed(direction, Point(*map(np.zeros_like, self._at.point)))
@@ -63,3 +69,30 @@ class Block(Restriction):
         x, y = rest.x.copy(), rest.y.copy()
         x[self._columns], y[self._rows] = part
         return Point(x, y)
+
+
+class GramBlock(Block):
+    """Least squares on some columns, as a QP in their Gram matrix that has no rows."""
+
+    def __init__(self, whole: Problem, at: Certificate, columns: Indices) -> None:
+        self._whole, self._at, self._rows, self._columns = whole, at, np.arange(0), columns
+        self.is_whole = len(columns) == whole.A.shape[1]
+        self._gram = Gram.of(whole.A, whole.g.curvature)
+        x, _ = self.start = Point(at.point.x[columns], np.empty(0))
+        P = self._gram.block(whole.A, columns)
+        Px = P.matvec(x)
+        # The gradient at the start is the whole problem's, so each round refines the last.
+        f = whole.f.take(columns).transformed(tilt=-at.s[columns] - Px)
+        no_rows, nothing = DenseMatrix.of(np.empty((0, len(x)))), Penalty(np.empty((6, 0)))
+        self.problem = Problem(no_rows, f, nothing, P, at.objective - f(x) - 0.5 * float(x @ Px))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._at.z), len(self._columns)
+
+    def certify_whole(self, reached: Certificate) -> Certificate:
+        x = self._placed(reached.point, self._at.point).x
+        z = self._gram.product(self._columns, reached.point.x)
+        if np.count_nonzero(x) > np.count_nonzero(reached.point.x):
+            z = self._whole.A.matvec(x)
+        return certify(self._whole, Point(x, self._whole.g.subgradient(z)), z)

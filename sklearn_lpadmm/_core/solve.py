@@ -52,15 +52,16 @@ def _search(
     budget.record(current, (0, 0))
     if current.error <= tol or budget.exhausted:
         return current, None
+    may_polish = problem.P is None or problem.P.has_cheap_blocks
     control = Control(tol, budget.iterations_left, settings.seed)
-    working_set = WorkingSet(problem, solver)
+    working_set, retries = WorkingSet(problem, solver), 0
     working_set.revise(current)
     while True:
         origin, part = current, working_set.restrict(current)
         descent = Descent(part.problem, part.start, solver, control, budget)
         accuracy = tol if part.is_whole else max(tol, _ROUND * min(current.error, 1.0))
         while True:
-            reached = descent.advance(accuracy, exact=accuracy <= tol)
+            reached = descent.advance(accuracy, exact=accuracy <= tol and may_polish)
             current = part.certify_whole(reached)
             budget.record(current, part.shape)
             best = _better(best, current, tol)
@@ -71,14 +72,19 @@ def _search(
                 if working_set.block_ray(origin, ray):
                     current = origin
                     break
-                if descent.ray(PROOF) is not None and (proof := find_ray(problem, ray, HINT)):
+                proof = descent.ray(PROOF)
+                if proof and (proof := find_ray(problem, part.whole_direction(proof), PROOF)):
                     return best, proof
             if reached.error <= accuracy or descent.stalled:
                 if working_set.revise(current):
                     break
-                if descent.stalled or reached.error == 0.0:
-                    return best, None
-                accuracy = min(max(tol, _ROUND * reached.error), 0.5 * reached.error)
+                if descent.stalled or current.error > 1e3 * reached.error:
+                    # Rounding in the restriction holds the run back: restrict again from here.
+                    retries += current.error > 0.5 * origin.error
+                    if retries > 2 or part.problem is problem:
+                        return best, None
+                    break
+                accuracy = min(max(tol, _ROUND**2 * reached.error), 0.5 * reached.error)
 
 
 def _better(best: Certificate, new: Certificate, tol: float) -> Certificate:

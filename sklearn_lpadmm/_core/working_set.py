@@ -10,8 +10,10 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices, Mask
 from sklearn_lpadmm._core.certificate import Certificate
-from sklearn_lpadmm._core.restriction import Block, Restriction
+from sklearn_lpadmm._core.restriction import Block, GramBlock, Restriction
 from sklearn_lpadmm._jit import kernel
+from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.sparse import SparseMatrix
 from sklearn_lpadmm._problem.penalty import (
     CURVATURE,
     KINK,
@@ -38,6 +40,11 @@ class WorkingSet:
         self._rows, self._columns = np.full(m, everything), np.full(n, everything)
         self._is_fixed = everything
         self._soft_rows = np.isinf(problem.g.lower) & np.isinf(problem.g.upper)
+        self._n_priced = n - problem.n_slacks
+        self._columns[self._n_priced :] = True
+        self._is_least_squares = (
+            solver._takes_gram and not everything and problem.P is None and problem.g.is_quadratic
+        )
         self._last: Certificate | None = None
         self._gap_at_last_drop = np.inf
 
@@ -46,7 +53,8 @@ class WorkingSet:
         if self._is_fixed:
             return False
         row_slack, column_slack = self._slacks(at.point, at.z, at.s)
-        columns = _nearest(column_slack, 0)
+        columns = np.ones(len(column_slack), bool)
+        columns[: self._n_priced] = _nearest(column_slack[: self._n_priced], 0)
         rows = _nearest(row_slack, 0) | self._within_reach(at, row_slack)
         is_first, self._last = self._last is None, at
         violated = _any_left_out(row_slack, self._rows) or _any_left_out(
@@ -86,9 +94,12 @@ class WorkingSet:
 
     def restrict(self, at: Certificate) -> Restriction:
         rows, columns = np.flatnonzero(self._rows), np.flatnonzero(self._columns)
-        if (len(rows), len(columns)) == self._problem.A.shape:
-            return Restriction(self._problem, at)
-        return Block(self._problem, at, rows, columns)
+        problem = self._problem
+        if self._is_least_squares and _gram_pays(problem.A, columns):
+            return GramBlock(problem, at, columns)
+        if (len(rows), len(columns)) == problem.A.shape and not problem.A.is_view:
+            return Restriction(problem, at)
+        return Block(problem, at, rows, columns)
 
     def _slacks(self, point: Point, z: Floats, s: Floats) -> tuple[Floats, Floats]:
         A, by_row, by_column = self._problem.A, np.empty(len(z)), np.empty(len(s))
@@ -103,6 +114,16 @@ class WorkingSet:
         norms = self._problem.A.row_norms
         reach = 2.0 * np.linalg.norm(at.z - self._last.z) / np.linalg.norm(norms)
         return self._soft_rows & (slack <= reach)
+
+
+def _gram_pays(A: Matrix, columns: Indices) -> bool:
+    """Whether the Gram matrix is no larger than the columns, which must be mostly full."""
+    m, k = A.shape[0], len(columns)
+    if isinstance(A, SparseMatrix):
+        indptr = A.columns.indptr
+        if 8 * (indptr[columns + 1] - indptr[columns]).sum() < m * k:
+            return False
+    return m > 0 and k <= max(2 * m, 400)
 
 
 def _nearest(slack: Floats, spare: int) -> Mask:

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_lpadmm._core.progress import CallbackSupportMixin, Item, Outcome, Progress, watch
 from sklearn_lpadmm._core.result import Result, Solution, combined
 from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._estimators.docstrings import with_shared_entries
 from sklearn_lpadmm._estimators.subproblems import solve_each
 from sklearn_lpadmm._parameters import check_flag, check_integer
 
@@ -32,6 +33,10 @@ class CertifiedEstimator(CallbackSupportMixin, BaseEstimator):
     #: By what factor the default path weakens the penalty, from where the model is empty.
     _path_span = 1e3
     _stopped_by_callback = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__doc__ = with_shared_entries(cls.__doc__)
 
     def _settings(self) -> Settings:
         """Check the shared options and start the clock. Call it first in `fit`."""
@@ -60,6 +65,19 @@ class CertifiedEstimator(CallbackSupportMixin, BaseEstimator):
             return outcomes
 
         return watch(self, work, len(items), self._unit)
+
+    def _warm_starts(self, shape: tuple[int, int], count: int) -> list[Any]:
+        """The points that the last fit kept, if it had as many problems of the same shape."""
+        kept = getattr(self, "_kept_starts", None)
+        return (
+            list(kept[1])
+            if self.warm_start and kept and kept[0] == (shape, count)
+            else [None] * count
+        )
+
+    def _keep_starts(self, shape: tuple[int, int], starts: list[Any]) -> None:
+        """Only under `warm_start`, and as plain tuples of arrays, which any release can load."""
+        self._kept_starts = ((shape, len(starts)), list(starts)) if self.warm_start else None
 
     def _record(self, solutions: Sequence[Solution]) -> None:
         """Set `result_`, `n_iter_` and `solver_`, and warn if need be. Call it last in `fit`."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import lapack
 from sklearn.utils import check_array
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
@@ -13,6 +14,9 @@ from sklearn.utils.validation import validate_data
 
 from sklearn_lpadmm._arrays import Floats, Indices, as_floats
 from sklearn_lpadmm._parameters import ParameterError
+
+# Wide enough for a matrix that was computed in float32.
+_ROUNDED_INPUT = 1e-6
 
 
 def check_data(estimator: Any, X: Any, y: Any = "no_validation", **options: Any) -> Any:
@@ -74,6 +78,29 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats:
     if not weights.any():
         raise ValueError("Every sample_weight is zero: at least one weight must be positive.")
     return weights
+
+
+def check_targets(y: Any) -> Floats:
+    """Real targets, one a row."""
+    if sp.issparse(y):
+        raise TypeError("y must be dense. Sparse targets are not supported.")
+    if y.dtype != np.float64:  # `check_data` has seen only float64 values to be finite
+        y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
+    return np.ascontiguousarray(y.reshape(len(y), -1).T)
+
+
+def check_semidefinite(subject: str, matrix: Floats) -> None:
+    """Refuse a matrix that is not square, symmetric and positive semidefinite, beyond rounding."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{subject} must be square, but its shape is {matrix.shape}.")
+    root = np.sqrt(np.abs(matrix.diagonal()))
+    root[root == 0.0] = root.max() or 1.0
+    scaled = matrix / np.outer(root, root)
+    if (asymmetry := np.abs(scaled - scaled.T).max()) > _ROUNDED_INPUT:
+        raise ValueError(f"{subject} is not symmetric: it is off by {asymmetry:.1e}, relatively.")
+    scaled.flat[:: len(scaled) + 1] += _ROUNDED_INPUT * np.sqrt(len(scaled))
+    if lapack.dpotrf(scaled.T, overwrite_a=True)[1]:
+        raise ValueError(f"{subject} is indefinite, and must be positive semidefinite.")
 
 
 def check_classes(

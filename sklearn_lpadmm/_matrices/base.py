@@ -23,6 +23,8 @@ class Matrix(ABC):
 
     #: Whether a sub-block costs about its own size, so that working sets pay.
     has_cheap_blocks = True
+    #: Whether the matrix only saves a copy, so that a solver is better given the entries.
+    is_view = False
 
     @abstractmethod
     def matvec(self, x: Floats) -> Floats:

@@ -50,6 +50,17 @@ def add_column(A: Columns, j: int, factor: float, v: Floats) -> None:
             v[rows[p]] += factor * entries[p]
 
 
+@subroutine
+def column_entry(A: Columns, j: int, i: int) -> float:
+    """A[i, j]"""
+    if A.dense:
+        return A.data[A.indptr[j] + i]
+    for p in range(A.indptr[j], A.indptr[j + 1]):
+        if A.indices[p] == i:
+            return A.data[p]
+    return 0.0
+
+
 @kernel
 def add_product(A: Columns, x: Floats, out: Floats) -> None:
     """out += A·x, at the cost of the columns where x is not zero."""

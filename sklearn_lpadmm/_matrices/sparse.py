@@ -15,7 +15,7 @@ from sklearn_lpadmm._matrices.dense import DenseMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 
 # A block this full is quicker dense, and then takes at most twice the memory.
-_DENSE_FILL = 1 / 3
+DENSE_FILL = 1 / 3
 
 
 class SparseMatrix(StoredMatrix):
@@ -46,6 +46,22 @@ class SparseMatrix(StoredMatrix):
     def toarray(self) -> Floats:
         return self.array.toarray(order="F")
 
+    def with_columns(self, columns: Indices, values: Floats) -> SparseMatrix:
+        """A copy with the given columns replaced by dense ones. The last may be a new column."""
+        m, n = self.shape
+        data, indices, indptr = self.columns[:3]
+        counts = np.append(np.diff(indptr), np.zeros(max(columns[-1] + 1 - n, 0), np.int64))
+        counts[columns] = m
+        starts = indptr[np.minimum(np.append(0, columns + 1), n)]
+        kept = list(map(slice, starts, [*indptr[columns], self.nnz]))
+        every_row = np.arange(m, dtype=np.uint32)
+        data_parts, index_parts = [data[kept[0]]], [indices[kept[0]]]
+        for column, after in zip(values.T, kept[1:], strict=True):
+            data_parts += [column, data[after]]
+            index_parts += [every_row, indices[after]]
+        arrays = np.concatenate(data_parts), np.concatenate(index_parts)
+        return SparseMatrix(Columns(*arrays, np.append(0, counts.cumsum()), m, False))
+
     def block(self, rows: Indices, columns: Indices) -> StoredMatrix:
         indptr = self.columns.indptr
         room = int((indptr[columns + 1] - indptr[columns]).sum()) + 1
@@ -54,7 +70,7 @@ class SparseMatrix(StoredMatrix):
         out = _empty(room, len(rows), len(columns))
         nnz = _gather(self.columns, position, columns, out)
         block = SparseMatrix(Columns(out.data[:nnz], out.indices[:nnz], *out[2:]))
-        if nnz > _DENSE_FILL * len(rows) * len(columns):
+        if nnz > DENSE_FILL * len(rows) * len(columns):
             return DenseMatrix.of(block.toarray())
         return block
 

@@ -26,6 +26,8 @@ class Problem:
     g: Penalty
     P: Matrix | None = None
     offset: float = 0.0
+    #: The last variables are slacks, which cost little and keep every working set feasible.
+    n_slacks: int = 0
 
     def starting_point(self, x: Floats | None = None, y: Floats | None = None) -> Point:
         """Complete a guess: x is moved into its bounds or rests at the kinks, and y follows Ax."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,6 +23,10 @@ class Control:
     #: Iterations that the solver may still spend, at least 1.
     iterations_left: int
     seed: int
+    #: Whether this accuracy is the last, so that an exact finish is welcome if it comes cheap.
+    exact: bool = False
+    #: The error that the core measured at the last point it checked.
+    error: float = math.inf
     #: The solver's own notes, kept from one working set to the next.
     memory: dict[str, Any] = field(default_factory=dict)
 

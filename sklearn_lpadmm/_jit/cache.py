@@ -1,13 +1,7 @@
-"""Compilation with numba, behind a disk cache that is never stale and never fatal.
-
-Compiled code here cannot allocate: callers pass workspaces. That also removes reference counting,
-so slices and tuples of arrays are free. Pass only writeable, C-contiguous arrays, since every
-other layout or flag compiles again.
-"""
+"""A disk cache of compiled code that is never stale and never fatal."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
 import os
@@ -16,42 +10,16 @@ import sys
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-# Sums may be reordered, so that they vectorise. Infinities keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz"}
-_compile: Any = functools.partial(
-    numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
-)
-_config: Any = numba.config
+_BOUNDSCHECK = vars(numba.config)["BOUNDSCHECK"]
 
 
-def kernel(function: F) -> F:
-    """Compile and cache a function that Python calls."""
-    compiled = _compile(function, fastmath=_REORDER)
-    if not _config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError, OSError):  # no writeable folder: compile each time
-            compiled._cache = _KernelCache(function)
-    return compiled
-
-
-def subroutine(function: F) -> F:
-    """Compile a function that only compiled code calls, which saves building its wrapper."""
-    return _compile(function, fastmath=_REORDER, no_cpython_wrapper=True)
-
-
-def inline(function: F) -> F:
-    """Compile a scalar formula into its callers, rounded exactly as written."""
-    return _compile(function, fastmath=False, forceinline=True, no_cpython_wrapper=True)
-
-
-class _KernelCache(FunctionCache):
+class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stem = Path(self.cache_path, f"{function.__module__}.{function.__name__}")
@@ -84,7 +52,7 @@ class _CacheFiles:
 
     def _path(self, key: tuple) -> Path:
         signature, processor, _ = key
-        build = (signature, processor, sys.version, numba.__version__, _config.BOUNDSCHECK)
+        build = (signature, processor, sys.version, numba.__version__, _BOUNDSCHECK)
         return Path(f"{self._stem}.{hashlib.sha256(repr(build).encode()).hexdigest()[:12]}.nbc")
 
     def _seal(self, payload: bytes) -> bytes:
@@ -99,7 +67,7 @@ def _imported_by(module: str, found: set[str]) -> set[str]:
     for value in list(vars(sys.modules[module]).values()):
         if hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple)):
             origin = value.__module__
-            if origin.startswith(f"{__package__}.") and origin not in found:
+            if origin.startswith("sklearn_lpadmm.") and origin not in found:
                 _imported_by(origin, found)
     return found
 

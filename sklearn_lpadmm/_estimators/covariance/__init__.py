@@ -1,0 +1,1 @@
+"""Sparse inverse covariance by one linear program a column."""

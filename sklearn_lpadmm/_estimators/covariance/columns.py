@@ -1,0 +1,112 @@
+"""The linear program of one column of the precision matrix, in either of its forms."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._core.result import Solution
+from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._core.solve import solve
+from sklearn_lpadmm._estimators.covariance.moments import Moments
+from sklearn_lpadmm._problem.penalty import Penalty
+from sklearn_lpadmm._problem.problem import Point, Problem
+
+# At the least feasible alpha itself the feasible set has no interior, and rounding decides.
+_JUST_ABOVE = 1.001
+# A variable that the others explain exactly keeps this share of its variance.
+_LEAST_VARIANCE = 1e-8
+
+
+#: The indices and values of the nonzeros.
+SparseVector = tuple[Indices, Floats]
+Start = tuple[SparseVector, SparseVector]
+
+
+class Column(NamedTuple):
+    precision: SparseVector
+    alpha: float
+    end: Start
+    #: Without its point, which `end` holds in less memory.
+    solution: Solution
+
+
+def clime_column(
+    moments: Moments,
+    weights: Floats,
+    alpha: float,
+    item: tuple[int, Start | None],
+    settings: Settings,
+) -> Column:
+    """minimise ‖ω‖₁ subject to ‖Sω − eⱼ‖∞ ≤ alpha (Cai, Liu and Luo 2011)."""
+    (j, warm), p = item, len(moments.diagonal)
+    f, unit = Penalty.l1(weights[:, j] if weights.ndim == 2 else weights), np.zeros(p)
+    unit[j] = 1.0
+    # The optimum if no other row binds. Its products show which rows and columns come next.
+    inverse = unit / (moments.diagonal[j] or np.inf)
+    start = _point(warm, p) or Point(
+        max(1.0 - alpha, 0.0) * inverse, -f.right[j] * inverse * (alpha < 1)
+    )
+    solution = solve(
+        Problem(moments.S, f, Penalty.box(unit - alpha, unit + alpha)), settings, start
+    )
+    if solution.result.status == "infeasible":
+        alpha = _JUST_ABOVE * max(_least_feasible_alpha(moments, j, settings), alpha)
+        problem = Problem(moments.S, f, Penalty.box(unit - alpha, unit + alpha))
+        solution = solve(problem, settings, start)
+    return _column(solution.point.x, alpha, solution)
+
+
+def dantzig_column(
+    moments: Moments,
+    weights: Floats,
+    alpha: float,
+    item: tuple[int, Start | None],
+    settings: Settings,
+) -> Column:
+    """minimise ‖β‖₁ subject to ‖S₋ⱼⱼ − S₋ⱼ₋ⱼβ‖∞ ≤ alpha, the regression of Yuan (2010)."""
+    (j, warm), S, p = item, moments.S, len(moments.diagonal)
+    unit, radius = np.zeros(p), np.full(p, alpha)
+    unit[j], radius[j] = 1.0, np.inf
+    f = Penalty.l1(weights[:, j] if weights.ndim == 2 else weights)
+    f.lower[j] = f.upper[j] = 0.0
+    target = S.matvec(unit)
+    problem = Problem(S, f, Penalty.box(target - radius, target + radius))
+    solution = solve(problem, settings, _point(warm, p))
+    residual = unit - solution.point.x
+    variance = max(residual @ S.matvec(residual), _LEAST_VARIANCE * moments.diagonal[j])
+    return _column(residual / (variance or np.inf), alpha, solution)
+
+
+def _least_feasible_alpha(moments: Moments, j: int, settings: Settings) -> float:
+    """If zⱼ can reach M in the range of S with every other |zᵢ| ≤ 1, this is 1/(1 + M)."""
+    p, width = moments.span.shape
+    g = Penalty.of(p, lower=-1.0, upper=1.0)
+    g.left[j] = g.right[j] = -1.0
+    g.lower[j], g.upper[j] = -np.inf, np.inf
+    problem = Problem(moments.span, Penalty.of(width), g)
+    result = solve(problem, replace(settings, tol=min(settings.tol, 1e-6), observer=None)).result
+    return 1.0 / (1.0 + max(-result.objective, 0.0))
+
+
+def _point(start: Start | None, size: int) -> Point | None:
+    if start is None:
+        return None
+    point = Point(np.zeros(size), np.zeros(size))
+    for vector, (indices, values) in zip(point, start, strict=True):
+        vector[indices] = values
+    return point
+
+
+def _column(precision: Floats, alpha: float, solution: Solution) -> Column:
+    end = _sparse(solution.point.x), _sparse(solution.point.y)
+    report = Solution(Point(np.empty(0), np.empty(0)), solution.result, solution.solver)
+    return Column(_sparse(precision), alpha, end, report)
+
+
+def _sparse(vector: Floats) -> SparseVector:
+    indices = vector.nonzero()[0]
+    return indices, vector[indices]

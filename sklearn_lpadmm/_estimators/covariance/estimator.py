@@ -1,0 +1,267 @@
+"""The estimator of a sparse precision matrix."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from sklearn.covariance import log_likelihood
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_lpadmm._arrays import Floats, require_memory
+from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
+from sklearn_lpadmm._estimators.base import CertifiedEstimator
+from sklearn_lpadmm._estimators.covariance.columns import Start, clime_column, dantzig_column
+from sklearn_lpadmm._estimators.covariance.moments import Moments
+from sklearn_lpadmm._estimators.covariance.repair import shift_and_inverse, symmetrised
+from sklearn_lpadmm._estimators.validation import check_data, check_semidefinite, check_weights
+from sklearn_lpadmm._parameters import ParameterError, check_choice, check_flag, check_real
+
+_METHODS = {"clime": clime_column, "dantzig": dantzig_column}
+# The three results, and the workspace of the inverse.
+_SQUARE_ARRAYS = 6
+
+
+class _Data(NamedTuple):
+    moments: Moments
+    #: None if the covariance was given.
+    n_samples: int | None
+    weights: Floats
+    starts: list[Start | None]
+
+
+class SparseInverseCovariance(CertifiedEstimator):
+    r"""Sparse precision matrix by CLIME or the graphical Dantzig selector.
+
+    Each column is a linear program in the covariance :math:`S`, whose divisor is the number of
+    samples. CLIME minimises :math:`\|\omega\|_1` subject to
+    :math:`\|S \omega - e_j\|_\infty \le \alpha`. The Dantzig form regresses variable :math:`j` on
+    the others: it minimises :math:`\|\beta\|_1` subject to
+    :math:`\|S_{-j,j} - S_{-j,-j} \beta\|_\infty \le \alpha`.
+
+    Parameters
+    ----------
+    alpha : float, default=None
+        The tolerance on the constraints. Larger values give sparser graphs. None is
+        :math:`\sqrt{\log p / n}`.
+    method : {"clime", "dantzig"}, default="clime"
+        The linear program.
+    standardize : bool, default=True
+        Whether :math:`S` is the correlation matrix, so that the graph does not depend on units.
+    assume_centered : bool, default=False
+        Whether to take the mean as 0.
+    covariance : "precomputed", default=None
+        With ``"precomputed"``, `fit` takes the covariance itself, and `alpha` must be given.
+    penalty_weights : array-like of shape (n_features,) or (n_features, n_features), default=None
+        A non-negative factor on the entries of each row of the precision matrix, or on each entry.
+    {shared_parameters}
+    n_jobs : int, default=None
+        Workers for the columns.
+
+    Attributes
+    ----------
+    raw_precision_ : ndarray of shape (n_features, n_features)
+        The solutions as columns, on the scale of :math:`S`. For ``"dantzig"``, column :math:`j` is
+        :math:`e_j - \beta` divided by the variance of the regression's residual.
+    precision_ : ndarray of shape (n_features, n_features)
+        In the data's units, symmetrised by the entry of smaller magnitude, and positive definite.
+    diagonal_shift_ : float
+        What was added to the diagonal, on the scale of :math:`S`, to make it well conditioned.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The inverse of `precision_`.
+    location_ : ndarray of shape (n_features,)
+        The mean.
+    alphas_ : ndarray of shape (n_features,)
+        Each column's alpha. With a singular :math:`S`, a CLIME column can be infeasible. It then
+        takes an alpha 0.1% above the least feasible one, with a warning.
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpadmm import SparseInverseCovariance
+    >>> chain = np.random.default_rng(0).normal(size=(2000, 4)).cumsum(axis=1)
+    >>> precision = SparseInverseCovariance(alpha=0.1).fit(chain).precision_
+    >>> np.sign(precision).astype(int)
+    array([[ 1, -1,  0,  0],
+           [-1,  1, -1,  0],
+           [ 0, -1,  1, -1],
+           [ 0,  0, -1,  1]])
+    """
+
+    _advice = "A larger alpha makes the problem easier."
+    _penalty_name = "alpha"
+    _unit = "columns"
+    _path_span = 20.0
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        method: str = "clime",
+        standardize: bool = True,
+        assume_centered: bool = False,
+        covariance: str | None = None,
+        penalty_weights: ArrayLike | None = None,
+        solver: Any = "auto",
+        tol: float = 1e-6,
+        max_iter: int = DEFAULT_MAX_ITER,
+        max_time: float | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.method = method
+        self.standardize = standardize
+        self.assume_centered = assume_centered
+        self.covariance = covariance
+        self.penalty_weights = penalty_weights
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> SparseInverseCovariance:
+        """Estimate the precision matrix.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The samples, or their covariance if that is ``"precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        settings = self._settings()
+        if self.alpha is not None:
+            check_real("alpha", self.alpha)
+        self._fit_prepared(self._prepare(X), settings)
+        return self
+
+    def get_precision(self) -> Floats:
+        """Return `precision_`."""
+        check_is_fitted(self, "precision_")
+        return self.precision_
+
+    def mahalanobis(self, X: Any) -> Floats:
+        """Compute the squared Mahalanobis distance of each sample from `location_`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        precision, X = self.get_precision(), check_data(self, X, reset=False, accept_sparse="csr")
+        distances, batch = np.empty(X.shape[0]), max(X.shape[1], 1024)
+        for start in range(0, len(distances), batch):
+            rows = X[start : start + batch]
+            centred = (rows.toarray() if sp.issparse(rows) else rows) - self.location_
+            distances[start : start + batch] = np.einsum("ij,ij->i", centred @ precision, centred)
+        return distances
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Compute the mean Gaussian log-likelihood of the samples.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The samples.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+        """
+        distance = self.mahalanobis(X).mean()
+        return float(log_likelihood(np.zeros_like(self.precision_), self.precision_) - distance / 2)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _prepare(self, X: Any, y: Any = None) -> _Data:
+        check_choice("method", self.method, _METHODS)
+        standardize = check_flag("standardize", self.standardize)
+        centre = not check_flag("assume_centered", self.assume_centered)
+        is_given = check_choice("covariance", self.covariance, (None, "precomputed")) is not None
+        X = check_data(self, X)
+        n, p = X.shape
+        require_memory(_SQUARE_ARRAYS * p * p, f"A dense precision matrix of {p:,} variables")
+        shape = (p, p) if np.ndim(self.penalty_weights) == 2 else p  # type: ignore[arg-type]
+        weights = check_weights("penalty_weights", self.penalty_weights, shape)
+        if is_given:
+            X = X.toarray() if sp.issparse(X) else X
+            check_semidefinite("The precomputed covariance", X)
+            moments = Moments.of_covariance(X, standardize)
+        else:
+            moments = Moments.of_samples(X, centre, standardize)
+        return _Data(moments, None if is_given else n, weights, self._warm_starts((p, p), p))
+
+    def _empty_penalty(self, data: _Data) -> float:
+        """The alpha above which the graph has no edges."""
+        S = np.abs(data.moments.S.stored().toarray())
+        np.fill_diagonal(S, 0.0)
+        if self.method == "dantzig":
+            return S.max()
+        ratio = np.max(S.max(axis=0) / np.where(data.moments.diagonal, data.moments.diagonal, 1.0))
+        return ratio / (1.0 + ratio)
+
+    def _fit_prepared(self, data: _Data, settings: Settings | None = None) -> None:
+        moments, n_samples, weights, starts = data
+        alpha, p = self._alpha(n_samples, len(starts)), len(starts)
+        solve_one = functools.partial(_METHODS[self.method], moments, weights, alpha)
+        columns = self._solve_all(solve_one, list(enumerate(starts)), settings or self._settings())
+        starts[:] = [column.end for column in columns]
+
+        raw = np.zeros((p, p))
+        for j, column in enumerate(columns):
+            raw[column.precision[0], j] = column.precision[1]
+        precision = symmetrised(raw)
+        self.diagonal_shift_, covariance = shift_and_inverse(precision, moments.diagonal)
+        precision.flat[:: p + 1] += self.diagonal_shift_
+        units = np.outer(moments.scale, moments.scale)
+        precision /= units
+        covariance *= units
+        self.raw_precision_, self.precision_, self.covariance_ = raw, precision, covariance
+        self.location_ = moments.location
+        self.alphas_ = np.array([column.alpha for column in columns])
+        self._keep_starts((p, p), starts)
+        if n_raised := np.count_nonzero(self.alphas_ > alpha):
+            warnings.warn(
+                f"The covariance is singular, and {n_raised} of {p} columns are infeasible at "
+                f"alpha={alpha:.4g}. Each took a just feasible alpha, up to "
+                f"{self.alphas_.max():.4g}: see alphas_. method='dantzig' is always feasible.",
+                UserWarning,
+                stacklevel=3,
+            )
+        self._record([column.solution for column in columns])
+
+    def _alpha(self, n_samples: int | None, n_features: int) -> float:
+        if self.alpha is not None:
+            return check_real("alpha", self.alpha)
+        if n_samples is None:
+            raise ParameterError(
+                "alpha must be given with covariance='precomputed', since its default, "
+                "sqrt(log(n_features) / n_samples), needs the number of samples."
+            )
+        return float(np.sqrt(np.log(n_features) / n_samples))

@@ -1,0 +1,60 @@
+"""The covariance or correlation matrix S, stored or as its factors."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._estimators.design import Design
+from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.dense import DenseMatrix, SymmetricMatrix
+from sklearn_lpadmm._matrices.factored import FactoredMatrix
+from sklearn_lpadmm._matrices.sparse import SparseMatrix
+
+
+class Moments(NamedTuple):
+    S: Matrix
+    diagonal: Floats
+    location: Floats
+    #: What each variable was divided by: its standard deviation, or 1.
+    scale: Floats
+    #: A matrix with the range of S, and as few columns as is convenient.
+    span: Matrix
+
+    @classmethod
+    def of_covariance(cls, covariance: Floats, standardize: bool) -> Moments:
+        scale = _scale(np.sqrt(np.maximum(covariance.diagonal(), 0.0)), standardize)
+        S = _symmetric((covariance + covariance.T) / (2.0 * np.outer(scale, scale)))
+        return cls(S, S.array.diagonal().copy(), np.zeros(len(scale)), scale, S)
+
+    @classmethod
+    def of_samples(cls, X: Any, centre: bool, standardize: bool) -> Moments:
+        n, p = X.shape
+        design = Design.of(X, centre)
+        Z = design.A.block(np.arange(n), np.arange(p))
+        # Sparse columns stay uncentred, and their means come off as a term of rank one.
+        rest = Z.rmatvec(np.full(n, 1.0 / n)) * (centre and sp.issparse(X))
+        variances = np.maximum(Z.column_norms**2 / n - rest**2, 0.0)
+        scale = _scale(np.sqrt(variances), standardize)
+        Z = Z.scaled(np.full(n, n**-0.5), 1.0 / scale)
+        S: Matrix
+        span: Matrix
+        if isinstance(Z, SparseMatrix):
+            Ut, Vt = (sp.vstack([Z.array, sp.csr_array([s * rest / scale])]) for s in (1.0, -1.0))
+            S = span = FactoredMatrix(SparseMatrix.of(Ut), SparseMatrix.of(Vt))
+        else:
+            Z = DenseMatrix.of(Z.array - rest / scale / np.sqrt(n)) if rest.any() else Z
+            S = FactoredMatrix(Z, Z) if n < p else _symmetric(Z.array.T @ Z.array)
+            span = Z.T if n < p else S
+        return cls(S, variances / scale**2, design.means + rest, scale, span)
+
+
+def _scale(deviations: Floats, standardize: bool) -> Floats:
+    return np.where(standardize & (deviations > 0.0), deviations, 1.0)
+
+
+def _symmetric(array: Floats) -> SymmetricMatrix:
+    return SymmetricMatrix(DenseMatrix.of(array.T).columns)

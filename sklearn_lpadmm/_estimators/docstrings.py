@@ -1,0 +1,46 @@
+"""The entries that every estimator's docstring shares, written once."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+
+_ENTRIES = {
+    "shared_parameters": """\
+solver : str or solver object, default="auto"
+    ``"auto"``, ``"lpadmm"``, ``"alcd"``, ``"rac-admm"``, ``"consensus"``, or an instance of
+    :class:`LPADMM`, :class:`ALCD`, :class:`RACADMM` or :class:`ConsensusADMM`.
+tol : float, default=1e-6
+    The bound on the relative duality gap and on both relative residuals.
+max_iter : int, default=200000
+    The most iterations for each subproblem. When a budget runs out, the best point so far is
+    kept, with a :class:`~sklearn.exceptions.ConvergenceWarning`.
+max_time : float, default=None
+    The most seconds for the whole fit.
+warm_start : bool, default=False
+    Whether to start from the last fit.
+random_state : int, RandomState or Generator, default=None
+    Seeds the order in which the solver works. None is a fixed seed.
+verbose : int, default=0
+    Whether to show progress.""",
+    "shared_attributes": """\
+result_ : Result
+    The status, objective, gap, residuals and history.
+n_iter_ : int
+    The most iterations that any subproblem took.
+solver_ : str
+    The name of the solver that ran.
+n_features_in_ : int
+    The number of features seen in `fit`.
+feature_names_in_ : ndarray of shape (n_features,)
+    Their names, if they had any.""",
+}
+
+
+def with_shared_entries(docstring: str | None) -> str | None:
+    """Replace each line `{shared_parameters}` or `{shared_attributes}`, at its indentation."""
+    return docstring and re.sub(
+        r"(?m)^( *)\{(shared_\w+)\}$",
+        lambda line: textwrap.indent(_ENTRIES[line[2]], line[1]),
+        docstring,
+    )

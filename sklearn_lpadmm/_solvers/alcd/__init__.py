@@ -1,0 +1,1 @@
+"""Augmented Lagrangian coordinate descent (Yen, Zhong, Hsieh, Ravikumar and Dhillon 2015)."""

@@ -1,0 +1,166 @@
+"""The Newton direction on the active variables, by the Cholesky factor or conjugate gradients."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._jit import inline, subroutine
+from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
+from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot, column_entry
+from sklearn_lpadmm._solvers.alcd.hessian import (
+    Factor,
+    factor_cost,
+    number_active,
+    remove,
+    synchronise,
+)
+from sklearn_lpadmm._solvers.alcd.subproblem import (
+    CHORD,
+    HIGH,
+    LOW,
+    RESIDUAL,
+    SLOPE,
+    STEP,
+    Subproblem,
+    X,
+    add_hessian_column,
+)
+
+N_VECTORS = 5
+_MOST_CG_STEPS = 1000
+
+
+class Krylov(NamedTuple):
+    #: Room for the curved rows on the active variables.
+    block: Columns
+    vectors: Floats
+
+
+@subroutine
+def find_direction(sub: Subproblem, factor: Factor, krylov: Krylov, tolerance: float) -> None:
+    """Write the direction to STEP. Conjugate gradients serve until they cost more than a factor."""
+    state, step = sub.state, sub.columns[STEP]
+    for j in range(len(step)):
+        step[j] = 0.0
+    fits = state["n_active"] <= len(factor.R)
+    if not (fits and state["direct"]):
+        allowance = factor_cost(sub) if fits else np.inf
+        if _by_conjugate_gradients(sub, factor, krylov, tolerance, allowance) or not fits:
+            return
+        state["direct"] = True
+    if synchronise(sub, factor):
+        _by_factor(sub, factor)
+    else:
+        state["n_factored"] = 0
+        _by_conjugate_gradients(sub, factor, krylov, tolerance, np.inf)
+
+
+@subroutine
+def _by_factor(sub: Subproblem, factor: Factor) -> None:
+    """A variable that the direction would push into its corner is held there instead."""
+    columns, d = sub.columns, factor.panel[1]
+    while True:
+        size = sub.state["n_factored"]
+        for k in range(size):
+            d[k] = -columns[RESIDUAL, factor.order[k]]
+        solve_lower(factor.R, size, d)
+        solve_upper(factor.R, size, d)
+        sub.state["work"] += size * size
+        n_blocked = 0
+        for k in range(size):
+            n_blocked += _is_blocked(columns, factor.order[k], d[k])
+        for j in sub.active[: sub.state["n_active"]]:
+            columns[STEP, j] = d[factor.position[j]] if factor.position[j] >= 0 else 0.0
+        if n_blocked == 0 or n_blocked == size:
+            return
+        for k in range(size - 1, -1, -1):
+            if _is_blocked(columns, factor.order[k], d[k]):
+                remove(sub, factor, k)
+
+
+@inline
+def _is_blocked(columns: Floats, j: int, d: float) -> bool:
+    return columns[X, j] == columns[HIGH if d > 0.0 else LOW, j]
+
+
+@subroutine
+def _by_conjugate_gradients(
+    sub: Subproblem, factor: Factor, krylov: Krylov, tolerance: float, allowance: float
+) -> bool:
+    """Returns whether the residual fell to `tolerance` within the allowance of work."""
+    columns, state, block = sub.columns, sub.state, krylov.block
+    size, active = state["n_active"], sub.active[: state["n_active"]]
+    vectors = krylov.vectors
+    d, r, p, Hp, diagonal = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    state["n_factored"] = 0
+    number_active(sub, factor)
+    for k, j in enumerate(active):
+        d[k], r[k], p[k] = 0.0, -columns[RESIDUAL, j], 0.0
+        diagonal[k] = columns[SLOPE, j] + state["nu"]
+        diagonal[k] += column_entry(sub.P, j, j) if sub.P.n_rows else 0.0
+    n_curved = _compact(sub, factor, block, diagonal)
+    cost = 4.0 * block.indptr[n_curved] + len(sub.P.data) + 20.0 * (size + n_curved)
+
+    converged, previous = False, np.inf
+    for _ in range(int(min(allowance / cost, _MOST_CG_STEPS))):
+        product = squares = 0.0
+        for k in range(size):
+            product += r[k] * r[k] / diagonal[k]
+            squares += r[k] * r[k]
+        converged = math.sqrt(squares) <= tolerance
+        if converged:
+            break
+        for k in range(size):
+            p[k] = r[k] / diagonal[k] + product / previous * p[k]
+        curvature = _multiply(sub, block, n_curved, p, Hp)
+        if not curvature > 0.0:
+            break
+        for k in range(size):
+            d[k] += product / curvature * p[k]
+            r[k] -= product / curvature * Hp[k]
+        previous = product
+        state["work"] += cost
+    for k, j in enumerate(active):
+        columns[STEP, j] = d[k]
+    return converged
+
+
+@subroutine
+def _compact(sub: Subproblem, factor: Factor, block: Columns, diagonal: Floats) -> int:
+    """Copy the curved rows, each times the root of its slope. Returns how many there are."""
+    At, count, nnz = sub.At, 0, 0
+    for i, slope in enumerate(sub.rows[SLOPE]):
+        if slope > 0.0:
+            root, start = math.sqrt(slope), At.indptr[i]
+            for q in range(start, At.indptr[i + 1]):
+                k = factor.position[q - start if At.dense else np.int64(At.indices[q])]
+                block.data[nnz], block.indices[nnz] = root * At.data[q], k
+                nnz += k >= 0
+            count += 1
+            block.indptr[count] = nnz
+    for q in range(nnz):
+        diagonal[block.indices[q]] += block.data[q] ** 2
+    return count
+
+
+@subroutine
+def _multiply(sub: Subproblem, block: Columns, n_curved: int, p: Floats, out: Floats) -> float:
+    """out = H·p. Returns pᵀHp."""
+    active, Pp = sub.active[: sub.state["n_active"]], sub.columns[CHORD]
+    for j in active:
+        Pp[j] = 0.0
+    if sub.P.n_rows:
+        for k, j in enumerate(active):
+            add_hessian_column(sub.P, j, p[k], Pp)
+    for k, j in enumerate(active):
+        out[k] = (sub.columns[SLOPE, j] + sub.state["nu"]) * p[k] + Pp[j]
+    for i in range(n_curved):
+        add_column(block, i, column_dot(block, i, p), out)
+    curvature = 0.0
+    for k in range(len(active)):
+        curvature += p[k] * out[k]
+    return curvature

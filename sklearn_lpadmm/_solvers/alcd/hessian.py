@@ -1,0 +1,175 @@
+"""A Cholesky factor of the Hessian on the active variables, updated as pieces change."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._jit import subroutine
+from sklearn_lpadmm._linalg import cholesky
+from sklearn_lpadmm._linalg.blas import add_gram, factor_in_place
+from sklearn_lpadmm._matrices.columns import Columns, add_column
+from sklearn_lpadmm._solvers.alcd.subproblem import (
+    CHORD,
+    FACTORED,
+    HIGH,
+    LOW,
+    SLOPE,
+    Subproblem,
+    add_hessian_column,
+)
+
+PANEL_ROWS = 128
+
+
+class Factor(NamedTuple):
+    R: Floats
+    #: The variable behind each row of R, and the reverse map, with −1 for the rest.
+    order: Indices
+    position: Indices
+    panel: Floats
+
+
+@subroutine
+def factor_cost(sub: Subproblem) -> float:
+    """In multiply-adds of a plain loop, of which BLAS does several at a time."""
+    size, n_curved = float(sub.state["n_active"]), 0
+    for slope in sub.rows[SLOPE]:
+        n_curved += slope > 0.0
+    fill = len(sub.A.data) / max(sub.rows.shape[1] * sub.columns.shape[1], 1)
+    by_row = 0.1 if sub.A.dense else 4.0 * fill * fill
+    return size * size * (size / 30.0 + 4.0 + n_curved * by_row) + 2.0 * n_curved * size * fill
+
+
+@subroutine
+def synchronise(sub: Subproblem, factor: Factor) -> bool:
+    """Bring the factor to the present pieces, the cheaper way. Returns whether it is definite."""
+    rows, columns, size = sub.rows, sub.columns, sub.state["n_factored"]
+    n_kept = n_rows = 0
+    for j in factor.order[:size]:
+        n_kept += _is_current(columns, j)
+    for i in range(rows.shape[1]):
+        n_rows += rows[SLOPE, i] != rows[FACTORED, i]
+    n_changes = n_rows + (size - n_kept) + (sub.state["n_active"] - n_kept)
+    updating, rebuilding = sub.state["tune"][8] * n_changes * size * (size + 50.0), factor_cost(sub)
+    sub.state["work"] += min(updating, rebuilding) if size else rebuilding
+    return (size > 0 and updating < rebuilding and _update(sub, factor)) or _rebuild(sub, factor)
+
+
+@subroutine
+def remove(sub: Subproblem, factor: Factor, index: int) -> None:
+    size = sub.state["n_factored"]
+    cholesky.delete(factor.R, size, index, factor.panel[0])
+    factor.position[factor.order[index]] = -1
+    for k in range(index, size - 1):
+        factor.order[k] = factor.order[k + 1]
+        factor.position[factor.order[k]] = k
+    sub.state["n_factored"] = size - 1
+
+
+@subroutine
+def _is_current(columns: Floats, j: int) -> bool:
+    return columns[LOW, j] < columns[HIGH, j] and columns[SLOPE, j] == columns[FACTORED, j]
+
+
+@subroutine
+def _update(sub: Subproblem, factor: Factor) -> bool:
+    rows, columns, state, vector = sub.rows, sub.columns, sub.state, factor.panel[0]
+    for k in range(state["n_factored"] - 1, -1, -1):
+        if not _is_current(columns, factor.order[k]):
+            remove(sub, factor, k)
+    size = state["n_factored"]
+    for sign in (1.0, -1.0):  # adding first keeps the matrix far from singular
+        for i in range(rows.shape[1]):
+            change = sign * (rows[SLOPE, i] - rows[FACTORED, i])
+            if change > 0.0:
+                _gather(sub.At, i, math.sqrt(change), factor, vector[:size])
+                rows[FACTORED, i] = rows[SLOPE, i]
+                if not cholesky.update(factor.R, 0, size, vector, sign):
+                    return False
+    for j in sub.active[: state["n_active"]]:
+        if factor.position[j] < 0 and not _append(sub, factor, j):
+            return False
+    return True
+
+
+@subroutine
+def _append(sub: Subproblem, factor: Factor, j: int) -> bool:
+    A, size, products, column = sub.A, sub.state["n_factored"], sub.columns[CHORD], factor.panel[0]
+    for k in range(len(products)):
+        products[k] = 0.0
+    add_hessian_column(sub.P, j, 1.0, products)
+    for p in range(A.indptr[j], A.indptr[j + 1]):
+        i = p - A.indptr[j] if A.dense else np.int64(A.indices[p])
+        slope = sub.rows[SLOPE, i]
+        if slope > 0.0:
+            add_column(sub.At, i, slope * A.data[p], products)
+    factor.order[size], factor.position[j], sub.state["n_factored"] = j, size, size + 1
+    sub.columns[FACTORED, j] = sub.columns[SLOPE, j]
+    for k in range(size + 1):
+        column[k] = products[factor.order[k]]
+    column[size] += sub.columns[SLOPE, j] + sub.state["nu"]
+    return cholesky.append(factor.R, size, column)
+
+
+@subroutine
+def _rebuild(sub: Subproblem, factor: Factor) -> bool:
+    R, rows, columns = factor.R, sub.rows, sub.columns
+    size = sub.state["n_factored"] = sub.state["n_active"]
+    number_active(sub, factor)
+    for k, j in enumerate(factor.order[:size]):
+        _gather(sub.P, j, 1.0, factor, R[k, :size])
+        R[k, k] += columns[SLOPE, j] + sub.state["nu"]
+        columns[FACTORED, j] = columns[SLOPE, j]
+    count = 0
+    for i in range(rows.shape[1]):
+        rows[FACTORED, i] = slope = rows[SLOPE, i]
+        if slope > 0.0 and sub.At.dense:
+            _gather(sub.At, i, math.sqrt(slope), factor, factor.panel[count, :size])
+            count += 1
+        elif slope > 0.0:
+            _add_sparse_square(sub.At, i, slope, factor, sub.queue)
+        if count == PANEL_ROWS or (count and i == rows.shape[1] - 1):
+            add_gram(factor.panel, count, size, R)
+            count = 0
+    return factor_in_place(R, size)
+
+
+@subroutine
+def number_active(sub: Subproblem, factor: Factor) -> None:
+    for j in range(len(factor.position)):
+        factor.position[j] = -1
+    for k, j in enumerate(sub.active[: sub.state["n_active"]]):
+        factor.order[k], factor.position[j] = j, k
+
+
+@subroutine
+def _gather(M: Columns, j: int, scale: float, factor: Factor, out: Floats) -> None:
+    """Column j of M, on the factor's variables and in their order. Zeros if M is absent."""
+    if M.dense and M.n_rows:
+        entries = M.data[M.indptr[j] : M.indptr[j + 1]]
+        for k in range(len(out)):
+            out[k] = scale * entries[factor.order[k]]
+        return
+    for k in range(len(out)):
+        out[k] = 0.0
+    if M.n_rows:
+        for p in range(M.indptr[j], M.indptr[j + 1]):
+            k = factor.position[M.indices[p]]
+            if k >= 0:
+                out[k] = scale * M.data[p]
+
+
+@subroutine
+def _add_sparse_square(At: Columns, i: int, weight: float, factor: Factor, where: Indices) -> None:
+    values, count = factor.panel[0], 0
+    for p in range(At.indptr[i], At.indptr[i + 1]):
+        where[count], values[count] = factor.position[At.indices[p]], At.data[p]
+        count += where[count] >= 0
+    for a in range(count):
+        target, scale = factor.R[where[a]], weight * values[a]
+        for b in range(a, count):
+            target[where[b]] += scale * values[b]

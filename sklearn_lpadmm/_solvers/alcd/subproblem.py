@@ -1,0 +1,135 @@
+"""The function that each outer iteration minimises, and what is kept up to date about it:
+
+    ½xᵀPx + f(x) + ½ν‖x − x₀‖² + Σᵢ envelope of gᵢ with smoothing μ, at vᵢ = (Ax)ᵢ + μ·y₀ᵢ.
+
+The envelope's derivative is the next multiplier y. It is linear in v between joints, so each row
+keeps its present piece, and a step only looks again at the rows that leave theirs.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._jit import inline, subroutine
+from sklearn_lpadmm._matrices.columns import Columns, add_column
+from sklearn_lpadmm._solvers.alcd.pieces import piece
+
+# Both tables: the present piece's slope and ends, and the slope that the Cholesky factor holds.
+SLOPE, LOW, HIGH, FACTORED = range(4)
+# The table of rows. PRICED is the y that the gradient reflects.
+V, Y, Y0, PRICED, DZ, CHORD_Z, EVENT = range(4, 11)
+# The table of columns. RESIDUAL is the least subgradient, and STEP a direction of search.
+X, X0, ATY, PX, RESIDUAL, STEP, P_STEP, CHORD, P_CHORD, ARRIVAL = range(4, 14)
+N_ROW_FIELDS, N_COLUMN_FIELDS = EVENT + 1, ARRIVAL + 1
+
+#: The scalars that last from one call of compiled code to the next.
+STATE = np.dtype(
+    [
+        *(
+            (name, "f8")
+            for name in (
+                "mu",
+                "nu",
+                "work",
+                "error",
+                "violation",
+                "curvature",
+                "x_size",
+                "y_size",
+                "x_floor",
+                "y_floor",
+            )
+        ),
+        *((name, "i8") for name in ("n_active", "n_factored", "steps", "stagnant")),
+        *((name, "?") for name in ("conjugate", "smooth", "sweeping", "may_finish", "direct")),
+        ("tune", "f8", 16),
+    ],
+    align=True,
+)
+
+
+class Subproblem(NamedTuple):
+    A: Columns
+    At: Columns
+    #: With no rows if absent.
+    P: Columns
+    f: Floats
+    g: Floats
+    rows: Floats
+    columns: Floats
+    #: The variables that are off their corners or about to leave them.
+    active: Indices
+    #: Scratch for the searches: corners of variables, and joints of rows.
+    stops: Indices
+    queue: Indices
+    zeros: Floats
+    state: np.void
+
+
+@subroutine
+def recentre(sub: Subproblem, mu: float, nu: float) -> None:
+    """Begin the next subproblem, around the present x and y."""
+    rows, columns, state = sub.rows, sub.columns, sub.state
+    for j in range(columns.shape[1]):
+        columns[X0, j] = columns[X, j]
+    for i in range(rows.shape[1]):
+        rows[V, i] += mu * rows[Y, i] - state["mu"] * rows[Y0, i]
+        rows[Y0, i] = rows[Y, i]
+        rows[Y, i], rows[SLOPE, i], rows[LOW, i], rows[HIGH, i] = piece(
+            sub.g, i, state["conjugate"], mu, rows[V, i], True
+        )
+    if nu != state["nu"]:
+        state["n_factored"] = 0
+    state["mu"], state["nu"], state["steps"] = mu, nu, 0
+
+
+@subroutine
+def price(sub: Subproblem) -> float:
+    """Update the gradient and the active set. Returns the norm of the least subgradient."""
+    rows, columns, state = sub.rows, sub.columns, sub.state
+    y, priced = rows[Y], rows[PRICED]
+    for i in range(len(y)):
+        if y[i] != priced[i]:
+            add_column(sub.At, i, y[i] - priced[i], columns[ATY])
+            priced[i] = y[i]
+    count, squares = 0, 0.0
+    for j in range(columns.shape[1]):
+        gradient = columns[ATY, j] + local_gradient(columns, j, state["nu"])
+        residual, slope, low, high = way_down(sub.f, j, state["conjugate"], columns[X, j], gradient)
+        columns[RESIDUAL, j], columns[SLOPE, j] = residual, slope
+        columns[LOW, j], columns[HIGH, j] = low, high
+        sub.active[count] = j
+        count += low < high
+        squares += residual * residual
+    state["n_active"] = count
+    state["work"] += len(sub.A.data) + 20.0 * columns.shape[1] + 10.0 * len(y)
+    return math.sqrt(squares)
+
+
+@inline
+def local_gradient(columns: Floats, j: int, nu: float) -> float:
+    """The part of the gradient that comes from neither the rows nor f."""
+    return columns[PX, j] + nu * (columns[X, j] - columns[X0, j])
+
+
+@subroutine
+def way_down(
+    f: Floats, j: int, conjugate: bool, x: float, gradient: float
+) -> tuple[float, float, float, float]:
+    """The least subgradient, and the piece of f on its downhill side: just x, if it rests."""
+    for side in range(2):
+        derivative, slope, low, high = piece(f, j, conjugate, 0.0, x, side == 0)
+        residual = gradient + derivative
+        if low < x < high or (residual < 0.0 if side == 0 else residual > 0.0):
+            return residual, slope, low, high
+    return 0.0, 0.0, x, x
+
+
+@subroutine
+def add_hessian_column(P: Columns, j: int, factor: float, out: Floats) -> None:
+    if P.n_rows:
+        add_column(P, j, factor, out)
