@@ -1,0 +1,1 @@
+"""Kernel functions, evaluated in float64 on tiles that stay in the processor's cache."""
