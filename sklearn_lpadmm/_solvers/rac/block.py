@@ -1,8 +1,8 @@
 """Minimise the augmented Lagrangian over one block of variables, with f in full.
 
 Coordinate steps find which variables belong at corners, and they finish a well-conditioned block
-alone. A Newton step on the other variables is taken once the coordinate steps have cost as much
-as it would, so neither kind can waste more than half of the time.
+alone. A Newton step on the other variables is taken once the coordinate steps have cost about
+as much as it would, so neither kind can waste most of the time.
 """
 
 from __future__ import annotations
@@ -33,18 +33,24 @@ from sklearn_lpadmm._solvers.rac.factor import (
 )
 from sklearn_lpadmm._solvers.rac.lagrangian import Lagrangian, gradient, is_free, length, move
 
-# A block is done when a pass finds no more than this share of the decrease made so far.
-_FORCING = 1e-3
-_MOST_PASSES = 200
+# A block is left as it is after this many passes or multiplications.
+_MOST_PASSES, _MOST_WORK = 200, 5e8
+# What a Newton step may cost, against the coordinate steps since the last.
+_NEWTON_SHARE = 0.7
 # Where a move costs far more than a look, a pass skips what gains under this share of the best.
-_GREED = 0.1
+_GREED = 0.3
 # The cost of visiting a variable, apart from its entries, in multiplications.
-_VISIT = 20.0
+_VISIT = 30.0
 
 
 @kernel
-def minimise_block(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch) -> float:
-    """Returns the work done, in multiplications."""
+def minimise_block(
+    L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch, forcing: float
+) -> float:
+    """Go on until a pass finds only the share `forcing` of the decrease made so far.
+
+    Returns the work done, in multiplications.
+    """
     credit = factor.credit[0]
     look = push = 0.0
     for j in block:
@@ -57,7 +63,7 @@ def minimise_block(L: Lagrangian, block: Indices, factor: Factor, scratch: Scrat
         if greed == 0.0 or count % 4 == 0:
             by_updates, afresh = costs(L, block, factor, scratch.wanted)
             cost = min(by_updates, afresh)
-            newton = cost <= credit + 2.0 * look
+            newton = cost <= _NEWTON_SHARE * credit + look
         if newton:
             if by_updates <= afresh:
                 update_factor(L, block, factor, scratch)
@@ -68,7 +74,8 @@ def minimise_block(L: Lagrangian, block: Indices, factor: Factor, scratch: Scrat
         threshold = np.inf if greed > 0.0 and (newton or count == 0) else greed * best
         found, gain, best, spent, crossed = _coordinate_pass(L, block, threshold)
         achieved, work, credit = achieved + gain, work + look + spent, credit + look + spent
-        if found <= _FORCING * achieved or (newton and not crossed and threshold == 0.0):
+        is_exact = newton and not crossed and threshold == 0.0
+        if is_exact or found <= forcing * achieved or work > _MOST_WORK:
             break
     factor.credit[0] = credit
     return work

@@ -14,6 +14,9 @@ from sklearn_lpadmm._jit import inline, kernel, subroutine
 from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot
 from sklearn_lpadmm._problem.penalty import subdifferential
 
+# A variable with no curvature at all is given this share of the largest.
+_FLAT = 1e-10
+
 
 class Lagrangian(NamedTuple):
     A: Columns
@@ -81,14 +84,17 @@ def erase_column(A: Columns, j: int, v: Floats) -> None:
 
 
 @kernel
-def add_weighted_squares(A: Columns, weights: Floats, out: Floats) -> None:
-    """out += the diagonal of Aᵀdiag(weights)A"""
-    for j in range(len(out)):
-        entries, total = A.data[A.indptr[j] : A.indptr[j + 1]], 0.0
+def fill_diagonal(L: Lagrangian, P_diagonal: Floats) -> None:
+    A, diagonal, largest = L.A, L.diagonal, 0.0
+    for j in range(len(diagonal)):
+        entries, total = A.data[A.indptr[j] : A.indptr[j + 1]], P_diagonal[j]
         if A.dense:
             for i in range(len(entries)):
-                total += weights[i] * entries[i] ** 2
+                total += L.beta[i] * entries[i] ** 2
         else:
             for p, i in enumerate(A.indices[A.indptr[j] : A.indptr[j + 1]]):
-                total += weights[i] * entries[p] ** 2
-        out[j] += total
+                total += L.beta[i] * entries[p] ** 2
+        diagonal[j], largest = total, max(largest, abs(total))
+    for j in range(len(diagonal)):
+        if not diagonal[j] > 0.0:
+            diagonal[j] = _FLAT * largest if largest > 0.0 else 1.0

@@ -16,7 +16,7 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Mask
 from sklearn_lpadmm._jit import kernel
-from sklearn_lpadmm._problem.penalty import clip
+from sklearn_lpadmm._problem.penalty import CURVATURE, LEFT, LOWER, RIGHT, UPPER, clip
 from sklearn_lpadmm._problem.problem import Problem
 from sklearn_lpadmm._solvers.halpern import balanced_rho
 
@@ -30,13 +30,11 @@ _SHARE_OF_P = 0.3
 
 class Penalties:
     def __init__(self, problem: Problem, P_diagonal: Floats, shared: float | None) -> None:
-        g = problem.g
-        smooth = (g.curvature > 0.0) & (g.left == g.right) & np.isinf(g.lower) & np.isinf(g.upper)
-        self.smooth: Mask = smooth
+        m = len(problem.g)
         self._squares = problem.A.column_norms**2
-        self._own = np.ones(len(g))
         self.shared = shared or _first_penalty(problem, P_diagonal.sum(), self._squares.sum())
-        self.beta = np.where(smooth, g.curvature, self.shared)
+        self.beta, self.smooth, self._own = np.empty(m), np.empty(m, bool), np.ones(m)
+        self.n_smooth = _first_rows(problem.g.table, self.shared, self.beta, self.smooth)
         self.x_weight = _X_IN_ONE_BLOCK
 
     def rebalance(self, dx: Floats, dz: Floats, dy: Floats, n_blocks: int) -> None:
@@ -62,6 +60,17 @@ def _first_penalty(problem: Problem, P_trace: float, A_squares: float) -> float:
         if slopes and (size := math.hypot(*(np.linalg.norm(c[np.isfinite(c)]) for c in corners))):
             return slopes / size
     return 1.0
+
+
+@kernel
+def _first_rows(g: Floats, shared: float, beta: Floats, smooth: Mask) -> int:
+    count = 0
+    for i in range(len(beta)):
+        is_unbounded = g[LOWER, i] == -np.inf and g[UPPER, i] == np.inf
+        smooth[i] = g[CURVATURE, i] > 0.0 and g[LEFT, i] == g[RIGHT, i] and is_unbounded
+        beta[i] = g[CURVATURE, i] if smooth[i] else shared
+        count += smooth[i]
+    return count
 
 
 @kernel

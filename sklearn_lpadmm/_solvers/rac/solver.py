@@ -9,9 +9,14 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 from sklearn_lpadmm._solvers.rac.assembly import SCHEMES
 from sklearn_lpadmm._solvers.rac.run import Run
-from sklearn_lpadmm._solvers.sampling import new_stream
+from sklearn_lpadmm._solvers.rac.shrinking import draw, restricted
+from sklearn_lpadmm._solvers.sampling import Stream, new_stream
 
 _BLOCK_SIZE = 2048
+# A block is done when a pass finds no more than this share of the decrease made so far.
+_FINE, _ROUGH = 3e-3, 3e-2
+# An active set is done when its step is this share of its longest, or after this much work.
+_SETTLED, _ROUGHLY_SETTLED, _SETTLING_WORK = 0.05, 0.3, 2e9
 # A check is due after this share of the sweeps so far, or this many sweeps or multiplications.
 _CHECK_SHARE, _CHECK_SWEEPS, _CHECK_WORK = 0.125, 64, 3e8
 
@@ -77,17 +82,43 @@ class RACADMM(Solver):
         check_flag("working_set", self.working_set)
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
-        size = int(self.block_size or _BLOCK_SIZE)
-        assembly = SCHEMES[self.scheme](len(start.x), size, new_stream(control.seed))
-        run = Run(problem, start, assembly, self.penalty or control.memory.get("penalty"))
-        total = 0
-        while not run.is_over:
+        stream, P, point = new_stream(control.seed), problem.P, start
+        if P is not None and not P.has_cheap_blocks and self.working_set:
+            while (active := draw(problem, P, point, stream)) is not None:
+                x, variables = point.x.copy(), active.variables
+                part = restricted(problem, P, x, variables)
+                run = self._run(part, Point(x[variables], point.y), stream)
+                count = _settle(run, active.is_complete, control.iterations_left)
+                x[variables], y = run.point
+                yield Iterate(*(point := Point(x, y)), count)
+                if run.trail.is_over and (active.is_complete or run.trail.has_diverged):
+                    return
+        run, total = self._run(problem, point, stream, control.memory.get("penalty")), 0
+        while not run.trail.is_over:
             due = min(control.iterations_left, 1 + int(_CHECK_SHARE * total), _CHECK_SWEEPS)
             count, work = 0, 0.0
-            while count < due and work < _CHECK_WORK and not run.is_over:
-                if self.restarts and total > 0:
-                    run.restart_if_due(rebalance=self.penalty is None)
-                work += run.sweep()
-                count, total = count + 1, total + 1
+            while count < due and work < _CHECK_WORK and not run.trail.is_over:
+                work += run.sweep(_FINE)
+                count += 1
+            total += count
             control.memory["penalty"] = run.penalties.shared
             yield Iterate(*run.point, count)
+
+    def _run(
+        self, problem: Problem, start: Point, stream: Stream, last_penalty: float | None = None
+    ) -> Run:
+        assembly = SCHEMES[self.scheme](len(start.x), int(self.block_size or _BLOCK_SIZE), stream)
+        penalty, adapts = self.penalty or last_penalty, self.penalty is None
+        return Run(problem, start, assembly, penalty, restarts=self.restarts, adapts=adapts)
+
+
+def _settle(run: Run, is_complete: bool, most: int) -> int:
+    """Sweep an active set until its steps have shrunk, and return how often."""
+    share, forcing = (_SETTLED, _FINE) if is_complete else (_ROUGHLY_SETTLED, _ROUGH)
+    count, work, longest = 0, 0.0, 0.0
+    while count < min(most, _CHECK_SWEEPS) and work < _SETTLING_WORK and not run.trail.is_over:
+        work += run.sweep(forcing)
+        count, longest = count + 1, max(longest, run.trail.step)
+        if run.trail.step <= share * longest and not run.trail.is_idle:
+            break
+    return count
