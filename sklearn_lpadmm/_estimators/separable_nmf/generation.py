@@ -89,7 +89,7 @@ class _Search:
 
         excesses[self._watched] = 0.0
         count = max(_LEAST_NEW_ROWS, int(GROW * np.count_nonzero(diagonal)))
-        rows = np.union1d(self._watched, largest_positive(program.urgencies(excesses), count))
+        rows = np.union1d(self._watched, largest_positive(excesses / program.scales, count))
         self._watched, self._near = rows, program.make_feasible(diagonal, rows, residuals[rows])
         self._near = _lower(self._near, best)
 

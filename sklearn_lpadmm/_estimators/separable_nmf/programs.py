@@ -42,6 +42,8 @@ class Program(ABC):
     samples: Samples
     costs: Floats
     allowances: Floats
+    #: What each row's excess over its allowance is measured against.
+    scales: Floats
     trace: int | None
     #: What the objective is multiplied by in the user's units.
     unit: float
@@ -58,10 +60,6 @@ class Program(ABC):
     def lower_bound(self, demand: float, supplies: Floats, weight: float) -> float:
         """The bound on the optimum from one valid inequality, suppliesᵀd + weight·t ≥ demand."""
 
-    @abstractmethod
-    def urgencies(self, excesses: Floats) -> Floats:
-        """Keys by which to rank all rows, given how far they exceed their allowances."""
-
     def gap(self, upper: float, lower: float) -> float:
         return max(upper - lower, 0.0) / max(upper, _LEAST_LEVEL)
 
@@ -72,7 +70,9 @@ class LeastMass(Program):
     def __init__(self, samples: Samples, noise_level: float, tol: float) -> None:
         self.samples, self.trace, self.unit = samples, None, 1.0
         self._slack = max(_SLACK * tol, _LEAST_SLACK)
-        self.allowances = noise_level * samples.norms
+        # With no allowance at all, rounding could leave a cut impossible to meet.
+        self._noise_level, self.scales = noise_level, samples.norms
+        self.allowances = max(noise_level, self._slack) * samples.norms
         # The more peaked of two rows is the more likely a corner, so it is the cheaper.
         order = np.argsort(-row_norms(samples.U), kind="stable")
         self.costs = np.empty(len(order))
@@ -83,11 +83,11 @@ class LeastMass(Program):
 
     def make_feasible(self, diagonal: Floats, rows: Indices, residuals: Floats) -> Feasible:
         """More mass on a row scales its residual down with 1 − dᵢ, and harms no other row."""
-        excesses = (residuals - self.allowances[rows]) / self.samples.norms[rows]
-        is_short = excesses > self._slack
+        is_short = residuals > self.allowances[rows] + self._slack * self.scales[rows]
+        excess = (residuals / self.scales[rows] - self._noise_level)[~is_short].max(initial=0.0)
         short, raised = rows[is_short], diagonal.copy()
         raised[short] = 1.0 - (1.0 - diagonal[short]) * self.allowances[short] / residuals[is_short]
-        return Feasible(float(self.costs @ raised), excesses[~is_short].max(initial=0.0), raised)
+        return Feasible(float(self.costs @ raised), float(excess), raised)
 
     def lower_bound(self, demand: float, supplies: Floats, weight: float) -> float:
         """The cheapest way to meet the demand is a fractional knapsack."""
@@ -96,9 +96,6 @@ class LeastMass(Program):
         room = self.samples.copies[useful]
         met, spent = np.cumsum(room * supplies[useful]), np.cumsum(room * self.costs[useful])
         return float(np.interp(demand, np.append(0.0, met), np.append(0.0, spent)))
-
-    def urgencies(self, excesses: Floats) -> Floats:
-        return excesses / self.samples.norms
 
 
 class LeastResidual(Program):
@@ -109,6 +106,7 @@ class LeastResidual(Program):
     def __init__(self, samples: Samples, rank: int) -> None:
         self.samples, self.trace, self.unit = samples, rank, samples.unit
         self.costs = self.allowances = np.zeros(len(samples.rows))
+        self.scales = np.ones(len(samples.rows))
 
     def first_anchors(self) -> Indices:
         return successive_projection(self.samples, self.trace)
@@ -122,6 +120,3 @@ class LeastResidual(Program):
         room = np.minimum(self.samples.copies[best], self.trace).astype(np.int64)
         most = np.sort(np.repeat(supplies[best], room))[-self.trace :].sum()
         return float(demand - most) / weight if weight > 0.0 else 0.0
-
-    def urgencies(self, excesses: Floats) -> Floats:
-        return excesses

@@ -58,7 +58,7 @@ class RestrictedLP:
         parts = self._directions[kept], directions
         self._directions = sp.vstack(parts, "csr") if is_sparse else np.vstack(parts)
         self._owners = np.append(self._owners[kept], owners)
-        self._demands = np.append(self._demands[kept], demands)
+        self._demands = np.append(self._demands[kept], demands / self._program.scales[owners])
         self._multipliers = np.append(self._multipliers[kept], np.zeros(len(owners)))
         self._cut_idle = np.append(self._cut_idle[kept], np.zeros_like(owners))
 
@@ -100,7 +100,7 @@ class RestrictedLP:
     def _matrix(self, candidates: Indices) -> StoredMatrix:
         level = np.append(np.ones(len(self._owners)), 0.0)
         columns, nnz = [], 0
-        for supplies in self._supplies(self._directions, candidates):
+        for supplies in self._supplies(slice(None), candidates):
             block = np.column_stack([supplies, np.ones(len(supplies))])
             count = int(np.count_nonzero(block))
             if len(block) == len(candidates) and count > DENSE_FILL * block.size:
@@ -114,7 +114,7 @@ class RestrictedLP:
         """Weigh the cuts into one, which bounds the whole LP and shows which samples it lacks."""
         program, binding = self._program, np.flatnonzero(self._multipliers)
         weights, everyone = self._multipliers[binding], np.arange(len(self.diagonal))
-        blocks = self._supplies(self._directions[binding], everyone)
+        blocks = self._supplies(binding, everyone)
         supplies = np.concatenate([block @ weights for block in blocks])
         demand = float(weights @ self._demands[binding])
         bound = program.lower_bound(demand, supplies, weights.sum())
@@ -128,16 +128,17 @@ class RestrictedLP:
         count = max(_LEAST_ENTERING, int(np.count_nonzero(self.diagonal)))
         self._idle[largest_positive(profits, count)] = 0
 
-    def _supplies(self, directions: Any, rows: Indices) -> Iterator[Floats]:
-        """max(yᵀxⱼ, 0), a row for each sample j and a column for each y, some rows at a time."""
-        samples, is_sparse = self._program.samples, sp.issparse(directions)
+    def _supplies(self, cuts: Indices | slice, rows: Indices) -> Iterator[Floats]:
+        """max(yᵀxⱼ, 0), a row for each sample j and a column for each cut, some rows at a time."""
+        samples, directions = self._program.samples, self._directions[cuts]
+        scales, is_sparse = 1.0 / self._program.scales[self._owners[cuts]], sp.issparse(directions)
         Y = directions.T.tocsr() if is_sparse else directions.T
         step = max(_CHUNK // max(Y.shape[1], 1 if is_sparse else len(Y)), 1)
         for start in range(0, len(rows), step):
             chunk = rows[start : start + step]
             U = samples.U[chunk]
             block = as_floats(safe_sparse_dot(U, Y, dense_output=True) if is_sparse else U @ Y)
-            _rectify(block, float(is_sparse), samples.norms[chunk])
+            _rectify(block, float(is_sparse), samples.norms[chunk], scales)
             yield block
 
 
@@ -148,8 +149,9 @@ def largest_positive(keys: Floats, count: int) -> Indices:
 
 
 @kernel
-def _rectify(products: Floats, lift: float, norms: Floats) -> None:
+def _rectify(products: Floats, lift: float, norms: Floats, scales: Floats) -> None:
     for j in range(len(norms)):
         row = products[j]
         for cut in range(len(row)):
-            row[cut] = (row[cut] - lift) * norms[j] if row[cut] - lift > _ROUNDING else 0.0
+            product = row[cut] - lift
+            row[cut] = product * norms[j] * scales[cut] if product > _ROUNDING else 0.0
