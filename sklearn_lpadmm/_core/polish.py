@@ -42,6 +42,10 @@ _MOST_PRODUCTS = 32
 
 def polish(problem: Problem, point: Point) -> Point | None:
     """A point that is exact if the active set was nearly right. The caller checks that it helps."""
+    if not problem.A.has_cheap_blocks:
+        moved = np.count_nonzero(point.x != problem.f.kink)
+        if min(len(point.y), int(moved)) > _MOST_PRODUCTS:
+            return None
     n, phi = len(point.x), Penalty.joined(problem.f, problem.g).table
     pieces = np.empty((2, phi.shape[1]))
     start = _values_and_slopes(problem, point.x, point.y)
@@ -89,7 +93,7 @@ class _Equations:
         self._rows = rows = np.flatnonzero(at_corner[n:] | (problem.g.curvature > 0.0))
         self.system = None
         A, P, k = problem.A, problem.P, len(columns)
-        if not A.has_cheap_blocks and min(len(rows), k) > _MOST_PRODUCTS:
+        if not A.has_cheap_blocks and min(len(rows), k) > 2 * _MOST_PRODUCTS:
             return
         if not isinstance(A, StoredMatrix) and len(rows) * k > allowance / 4.0:
             return

@@ -1,4 +1,4 @@
-"""The way of a program through the core: presolve, solve, and a check on the program as given."""
+"""The way of a program through the core: new units, presolve, solve, and a final check."""
 
 from __future__ import annotations
 
@@ -13,31 +13,45 @@ from sklearn_lpadmm._matrices.sparse import SparseMatrix
 from sklearn_lpadmm._problem.problem import Point
 from sklearn_lpadmm._programs.presolve import Presolved
 from sklearn_lpadmm._programs.program import Program
+from sklearn_lpadmm._programs.units import natural_units
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
+
+# A solution that is not confirmed is taken further, to these shares of the tolerance in turn.
+_TIGHTER = (1e-2, 1e-5)
 
 
 def solve_program(
     program: Program, settings: Settings, start: Point | None, presolve: bool
 ) -> Solution:
+    """An optimum must be certified both in the natural units and in the user's."""
     # Little is known of a general program, and LPADMM asks the least of one.
     settings = replace(settings, solver=settings.solver or LPADMM())
-    problem = program.as_problem()
-    if not (presolve and isinstance(program.A, SparseMatrix)):
-        return solve(problem, settings, start)
+    units = natural_units(program)
+    scaled, given = program.scaled(*units), program.as_problem()
+    whole, start = scaled.as_problem(), start and units.scaled(start)
+    if presolve and isinstance(program.A, SparseMatrix):
+        presolved = Presolved(scaled)
+        found = solve(presolved.program.as_problem(), settings, start and presolved.reduced(start))
+        point = presolved.whole_point(found.point)
+        ray = found.ray and find_ray(whole, presolved.whole_ray(found.ray), PROOF)
+    else:
+        found = solve(whole, settings, start)
+        point, ray = found.point, found.ray
 
-    presolved = Presolved(program)
-    part = solve(presolved.program.as_problem(), settings, start and presolved.reduced(start))
-    reached = certify(problem, presolved.whole_point(part.point))
-    ray = part.ray and find_ray(problem, presolved.whole_ray(part.ray), PROOF)
-    status, spent = part.result.status, part.result.n_iter
-    confirmed = {
-        "optimal": reached.error <= settings.tol,
-        "infeasible": ray is not None and ray.y.any(),
-        "unbounded": ray is not None and ray.x.any() and reached.primal_residual <= settings.tol,
-    }
-    if confirmed.get(status, True):
-        objective, gap, primal, dual = reached[3:]
-        result = Result(status, objective, gap, primal, dual, spent, part.result.history)
-        return Solution(reached.point, result, part.solver, ray)
-    rest = solve(problem, replace(settings, max_iter=settings.max_iter - spent), reached.point)
-    return rest._replace(result=replace(rest.result, n_iter=spent + rest.result.n_iter))
+    spent = found.result.n_iter
+    for share in (*_TIGHTER, None):
+        natural, reached = certify(whole, point), certify(given, units.unscaled(point))
+        if ray is not None and (ray.y.any() or natural.primal_residual <= settings.tol):
+            status = "infeasible" if ray.y.any() else "unbounded"
+        elif max(natural.error, reached.error) <= settings.tol:
+            status, ray = "optimal", None
+        else:
+            status, ray = "max_time" if found.result.status == "max_time" else "max_iter", None
+        if share is None or not status.startswith("max") or found.result.status.startswith("max"):
+            break
+        further = replace(settings, tol=share * settings.tol, max_iter=settings.max_iter - spent)
+        found = solve(whole, further, point)
+        point, ray, spent = found.point, found.ray, spent + found.result.n_iter
+    objective, gap, primal, dual = reached[3:]
+    result = Result(status, objective, gap, primal, dual, spent, found.result.history)
+    return Solution(reached.point, result, found.solver, ray and units.unscaled(ray))

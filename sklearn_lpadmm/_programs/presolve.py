@@ -19,6 +19,7 @@ from sklearn_lpadmm._programs.program import Program
 _MOST_ROUNDS = 20
 # A round that removes less than this share of the entries is the last.
 _WORTHWHILE = 0.005
+_ROUNDING = 1e-14
 
 
 class _Entries(NamedTuple):
@@ -47,6 +48,7 @@ class Presolved:
         self._row_lower, self._row_upper = whole.row_lower.copy(), whole.row_upper.copy()
         self._rows, self._columns = np.ones(m, bool), np.ones(n, bool)
         self._linear = np.ones(n, bool) if whole.P is None else whole.P.column_norms == 0.0
+        self._shifted = np.zeros(m)
         self._moved: list[_Bounds] = []
         coo = whole.A.array.tocoo()
         entries = _Entries(coo.row.astype(np.int64), coo.col.astype(np.int64), coo.data)
@@ -82,8 +84,11 @@ class Presolved:
         ends = values * self._lower[columns], values * self._upper[columns]
         least = np.bincount(rows, np.minimum(*ends), m)
         most = np.bincount(rows, np.maximum(*ends), m)
-        redundant = self._rows & (low <= least) & (most <= high)
-        pressed = 1.0 * (least == high) - 1.0 * (most == low)
+        # Infinite ends make infinite sums, which no rounding affects.
+        terms = np.bincount(rows, np.abs(np.where(np.isinf(ends), 0.0, ends)).min(axis=0), m)
+        noise = _ROUNDING * (terms + self._shifted)
+        redundant = self._rows & (low <= least + noise) & (most - noise <= high)
+        pressed = 1.0 * _near(least, high, noise) - 1.0 * _near(most, low, noise)
         forcing = self._rows & ~redundant & (pressed != 0.0)
         single = self._rows & ~redundant & ~forcing & (np.bincount(rows, minlength=m) == 1)
 
@@ -97,7 +102,7 @@ class Presolved:
         lower, upper, above = self._lower.copy(), self._upper.copy(), sides > 0.0
         np.minimum.at(upper, new.columns[above], limits[above])
         np.maximum.at(lower, new.columns[~above], limits[~above])
-        if np.any(lower > upper):
+        if np.any(lower - upper > _ROUNDING * np.abs(lower)):
             return False
         old = np.where(above, self._upper[new.columns], self._lower[new.columns])
         best = np.where(above, upper[new.columns], lower[new.columns])
@@ -107,7 +112,8 @@ class Presolved:
         _, first = np.unique(2 * new.columns[tightest] + above[tightest], return_index=True)
         chosen[tightest[first]] = True
         self._moved.append(_Bounds(new.where(chosen), sides[chosen]))
-        self._lower, self._upper = lower, upper
+        lower = np.minimum(lower, np.maximum(upper, self._lower))  # they may cross by rounding
+        self._lower, self._upper = lower, np.maximum(upper, lower)
         self._rows &= ~(redundant | forcing | single)
         return True
 
@@ -130,6 +136,7 @@ class Presolved:
         kept = self._columns[entries.columns]
         rows, columns, values = entries.where(~kept)
         shift = np.bincount(rows, values * self._lower[columns], len(self._rows))
+        self._shifted += np.abs(shift)
         self._row_lower -= shift
         self._row_upper -= shift
         return entries.where(kept)
@@ -162,3 +169,7 @@ class Presolved:
             np.minimum.at(least, rows, needed)
             y += most + least
         return y
+
+
+def _near(a: Floats, b: Floats, noise: Floats) -> Mask:
+    return (a <= b + noise) & (b <= a + noise)

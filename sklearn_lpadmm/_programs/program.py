@@ -29,3 +29,16 @@ class Program(NamedTuple):
 
     def gradient(self, x: Floats) -> Floats:
         return self.c + (np.zeros(len(x)) if self.P is None else self.P.matvec(x))
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> Program:
+        """The program in x/by_column, with its rows multiplied."""
+        return Program(
+            None if self.P is None else self.P.scaled(by_column, by_column),
+            self.c * by_column,
+            self.A.scaled(by_row, by_column),
+            self.row_lower * by_row,
+            self.row_upper * by_row,
+            self.lower / by_column,
+            self.upper / by_column,
+            self.offset,
+        )

@@ -16,7 +16,7 @@ import math
 _SUFFICIENT, _NECESSARY, _LONG = 0.2, 0.6, 0.2
 
 # The most that one restart may change ρ by, and the most that all of them may.
-_LARGEST_CHANGE, _RANGE = 10.0, 1e12
+_LARGEST_CHANGE, _RANGE = 10.0, 1e30
 
 
 class Restarts:
@@ -28,7 +28,7 @@ class Restarts:
         self.total = 0
         self._first = self._last = math.inf
 
-    def due(self, residual: float, steps: int = 1) -> bool:
+    def due(self, residual: float, steps: int = 1, *, force: bool = False) -> bool:
         """Record more steps and the last one's residual. If True, the count begins again."""
         fresh = self.steps == 0
         self.steps += steps
@@ -38,7 +38,8 @@ class Restarts:
             self._first = residual
             return False
         if (
-            residual <= _SUFFICIENT * self._first
+            force
+            or residual <= _SUFFICIENT * self._first
             or (residual <= _NECESSARY * self._first and rising)
             or self.steps >= _LONG * self.total
         ):

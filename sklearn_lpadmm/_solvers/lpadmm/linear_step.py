@@ -8,15 +8,19 @@ which is the paper's (I + AᵀA)x = u + Aᵀv when a = d = 1 and there is no P.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._arrays import Floats, Mask
+from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._linalg.cg import conjugate_gradients
+from sklearn_lpadmm._linalg.ldl import Factor
 from sklearn_lpadmm._linalg.saddle import SaddleSystem
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
+from sklearn_lpadmm._problem.penalty import clip
 from sklearn_lpadmm._problem.problem import Problem
 from sklearn_lpadmm._solvers.lpadmm.splitting import State, factored_passes, measure, shrink
 
@@ -24,15 +28,21 @@ from sklearn_lpadmm._solvers.lpadmm.splitting import State, factored_passes, mea
 # Its error so stays in proportion to the progress of the outer iteration.
 REDUCTION = 0.03
 _MOST_PRODUCTS = 200
-# The weight of a row of length 1 against that of a variable.
-_ROW_WEIGHT = 1.0
 # An equality this stiff is in effect part of the projection. Its multiplier removes what is left.
 _RIGID = 1e6
+# The passes between two changes of the metric: at least this many, and this share of all so far.
+_LEAST_INTERVAL, _INTERVAL_SHARE = 10, 0.02
+# The most that an entry of the metric changes at once and in all, and the share of the mean square
+# move that counts as none.
+_MOST_CHANGE, _RANGE, _SLIGHT = 20.0, 1e4, 3e-3
+# In sparse multiplications: a pass's work on one term, and a call from Python.
+_COST_PER_TERM, _CALL_COST = 5.0, 1e4
 
 
 class LinearStep(ABC):
     #: Sparse multiplications, or their equivalent, spent so far.
     spent = 0.0
+    n_passes = 0
     #: The analysed system, if it is factored.
     system: SaddleSystem | None = None
 
@@ -40,48 +50,94 @@ class LinearStep(ABC):
         """Rows weigh as if of equal length, and equalities `stiffness` times more."""
         A, equalities = problem.A, problem.g.lower == problem.g.upper
         squares = np.where(A.row_norms > 0.0, A.row_norms**2, 1.0)
-        rows = squares * np.where(equalities, 1.0 / stiffness, 1.0) / _ROW_WEIGHT
+        rows = squares * np.where(equalities, 1.0 / stiffness, 1.0)
         self.metric = np.concatenate([np.ones(A.shape[1]), rows])
 
     @abstractmethod
     def passes(self, state: State, rho: float, first: int, count: int) -> float:
         """Run `count` passes, the first as step `first`. Returns the last one's residual."""
 
+    @property
+    def is_overdue(self) -> bool:
+        """Whether the metric has waited long enough for a restart to retune it."""
+        return False
+
+    def retune(self, rho: float, primal_moves: Floats, dual_moves: Floats) -> None:  # noqa: B027
+        """Change the metric in place at a restart, if that pays."""
+
 
 class FactoredStep(LinearStep):
-    """A factor, which is made again only if the metric changes, or ρ does and there is a P."""
+    """A factor, made again when the metric changes, or when ρ does and there is a P.
+
+    The update of ρ is also applied to each coordinate. One that rests at a corner while its
+    multiplier moves grows stiff, and one that moves freely grows loose, so the step tends to an
+    exact solve on the active set. Passes always get as much work as the factors that serve them,
+    and run ever longer between two changes.
+    """
 
     system: SaddleSystem
 
     def __init__(self, problem: Problem, system: SaddleSystem) -> None:
         super().__init__(problem, _RIGID)
-        self.system = system
-        self._has_P = problem.P is not None
-        # Problems that differ in their right-hand sides alone share a factor.
-        self._cache = {} if self._has_P else problem.A.cache
-        self._work = np.empty(sum(problem.A.shape))
-        self._rho = np.nan
+        self.system, self._problem = system, problem
+        self._first_metric = self.metric.copy()
+        self._movable = np.concatenate([phi.lower < phi.upper for phi in (problem.f, problem.g)])
+        self._work = np.empty(len(self.metric))
+        self._pass_cost = system.solve_cost + _COST_PER_TERM * len(self.metric)
+        self._factor: Factor | None = None
+        self._weight, self._retuned_at = 1.0, 0
 
     def passes(self, state: State, rho: float, first: int, count: int) -> float:
-        if rho != self._rho or first == 0:
-            self._refresh(state, rho)
-        self.spent += count * (self.system.solve_cost + 5.0 * len(self._work))
+        weight = 1.0 if self._problem.P is None else 1.0 / rho
+        if self._factor is None or weight != self._weight:
+            self._weight, self._factor = weight, self._new_factor(weight)
+        self.n_passes += count
+        self.spent += count * self._pass_cost + _CALL_COST
         return factored_passes(state, self._factor, self._work, rho, first, count)
 
-    def _refresh(self, state: State, rho: float) -> None:
-        weight, self._rho = 1.0 / rho if self._has_P else 1.0, rho
-        known = self._cache.get(FactoredStep)
-        if known is None or known[0] != weight or not np.array_equal(known[1], state.metric):
-            diagonal = state.metric.copy()
-            diagonal[: state.n] **= -1.0
+    @property
+    def is_overdue(self) -> bool:
+        return self.n_passes - self._retuned_at >= 2.0 * self._interval
+
+    def retune(self, rho: float, primal_moves: Floats, dual_moves: Floats) -> None:
+        if self.n_passes - self._retuned_at >= self._interval:
+            _balance(self.metric, self._first_metric, self._movable, primal_moves, dual_moves / rho)
+            self._retuned_at, self._factor = self.n_passes, None
+
+    @property
+    def _interval(self) -> float:
+        least = max(_LEAST_INTERVAL, _INTERVAL_SHARE * self.n_passes)
+        return max(least, self.system.factor_cost / self._pass_cost)
+
+    def _new_factor(self, weight: float) -> Factor:
+        """Problems that differ only in their right sides share the first factor."""
+        shared = self._problem.A.cache if self._problem.P is None and not self.n_passes else {}
+        metric, factor = shared.get(FactoredStep, (None, None))
+        if factor is None or not np.array_equal(metric, self.metric):
+            diagonal = self.metric.copy()
+            diagonal[: len(self._problem.f)] **= -1.0
             factor = self.system.factor(diagonal, weight)
-            known = self._cache[FactoredStep] = weight, state.metric.copy(), factor
-        self._factor = known[2]
+            shared[FactoredStep] = self._first_metric, factor
+        self.spent += self.system.factor_cost + 10.0 * _CALL_COST
+        return factor
+
+
+@kernel
+def _balance(metric: Floats, first: Floats, movable: Mask, primal: Floats, dual: Floats) -> None:
+    """Move each entry to the ratio of its two moves, if they are not slight among the rest."""
+    slight = 0.0
+    for i in range(len(metric)):
+        slight += _SLIGHT * (primal[i] ** 2 / metric[i] + dual[i] ** 2 * metric[i]) / len(metric)
+    for i in range(len(metric) if slight > 0.0 else 0):
+        ratio = (primal[i] ** 2 / metric[i] + slight) / (dual[i] ** 2 * metric[i] + slight)
+        change = clip(math.sqrt(ratio), 1.0 / _MOST_CHANGE, _MOST_CHANGE) if movable[i] else 1.0
+        metric[i] = clip(change * metric[i], first[i] / _RANGE, first[i] * _RANGE)
 
 
 class InexactStep(LinearStep):
     def passes(self, state: State, rho: float, first: int, count: int) -> float:
         n = state.n
+        self.n_passes += count
         for k in range(first, first + count):
             shrink(state, rho, k)
             self._solve(state.move[:n], state.move[n:], state.metric[:n], state.metric[n:], rho)
@@ -103,6 +159,19 @@ class ConjugateGradientStep(InexactStep):
         self._by_rows = problem.P is None and m <= n
         super().__init__(problem, _RIGID if self._by_rows else 1.0)
         self._last = np.zeros(m if self._by_rows else n)
+        g = problem.g
+        squares = (g.curvature > 0.0) & (g.left == g.right) & np.isinf(g.lower) & np.isinf(g.upper)
+        self._squares = n + np.flatnonzero(squares & self._by_rows)
+        self._softness, self._loosest = (
+            1.0 / g.curvature[self._squares - n],
+            self.metric[self._squares],
+        )
+
+    def retune(self, rho: float, primal_moves: Floats, dual_moves: Floats) -> None:
+        """A least-squares row that is as stiff as its curvature becomes part of the linear step."""
+        self.metric[self._squares] = np.clip(
+            rho * self._softness, self._loosest / _RIGID, self._loosest
+        )
 
     def _solve(self, u: Floats, v: Floats, a: Floats, d: Floats, rho: float) -> None:
         A, P, last = self._A, self._P, self._last

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sklearn_lpadmm._arrays import memory_limit
 from sklearn_lpadmm._linalg.saddle import SaddleSystem, analyse
 from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.sparse import SparseMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._parameters import ParameterError, check_choice, check_flag, check_real
+from sklearn_lpadmm._problem.penalty import LOWER
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 from sklearn_lpadmm._solvers.lpadmm.closed_form import has_closed_form, iterate_closed_form
@@ -25,6 +29,8 @@ _LINEAR_STEPS = ("auto", "closed-form", "factor", "coordinate", "cg")
 _FACTOR_ROOM, _FACTOR_ROOM_PER_ENTRY = 3e7, 10.0
 # By default an implicit matrix is written out if it has at most this many entries.
 _SMALL = 4e6
+# A matrix is very sparse with fewer entries than this for each row and column.
+_FEW_ENTRIES = 15
 
 
 class LPADMM(Solver):
@@ -82,6 +88,16 @@ class LPADMM(Solver):
         check_flag("working_set", self.working_set)
         if self.rho is not None:
             check_real("rho", self.rho, above=True)
+
+    def _uses_working_set(self, problem: Problem) -> bool:
+        """Not where most blocks would be infeasible: with equations only, or very sparse bounds."""
+        A, g = problem.A, problem.g
+        if len(g) > 1 and problem.P is None and np.all(g.lower == g.upper):
+            return False
+        very_sparse = isinstance(A, SparseMatrix) and A.nnz < _FEW_ENTRIES * sum(A.shape)
+        if very_sparse and np.isfinite(g.table[LOWER:]).any():
+            return False
+        return super()._uses_working_set(problem)
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
         named = self.linear_step == "closed-form"
