@@ -11,7 +11,6 @@ from scipy.linalg import eigvalsh_tridiagonal
 from sklearn_lpadmm._arrays import Floats, Indices, require_memory
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.dense import DenseMatrix
-from sklearn_lpadmm._matrices.stored import StoredMatrix
 
 Product = Callable[[Floats], Floats]
 
@@ -69,11 +68,6 @@ class OperatorMatrix(Matrix):
         if m * n > _SMALL or self.has_orthogonal_rows:
             return np.inf
         return _TRIAL * (min(m, n) > _FEW_PRODUCTS and self.is_well_conditioned)
-
-    def stored(self) -> StoredMatrix:
-        if "stored" not in self.cache:
-            self.cache["stored"] = super().stored()
-        return self.cache["stored"]
 
     @cached_property
     def row_norms(self) -> Floats:

@@ -9,34 +9,39 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.utils import Tags, check_array
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_lpadmm._arrays import Floats, as_floats, require_memory
-from sklearn_lpadmm._core.ball import BallSearch
+from sklearn_lpadmm._core.ball.solves import Solves
+from sklearn_lpadmm._core.ball.sphere import solve_in_ball
 from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
-from sklearn_lpadmm._estimators.basis_pursuit.design import Design
+from sklearn_lpadmm._estimators.basis_pursuit.contrasts import contrasts, contrasts_of
 from sklearn_lpadmm._estimators.basis_pursuit.operator_input import (
     as_operator,
     check_transpose,
     is_operator,
 )
-from sklearn_lpadmm._estimators.validation import check_data, check_weights
+from sklearn_lpadmm._estimators.design import Design
+from sklearn_lpadmm._estimators.validation import check_data, check_targets, check_weights
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._parameters import check_flag, check_real
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point
 
-# Vectors as long as a row of X that a solve holds at its peak.
-_WORKSPACE = 24
+# Vectors as long as a row of X: those that a solve holds at its peak, and those kept for a target.
+_WORKSPACE, _PER_TARGET = 24, 2
 
 
 class _Data(NamedTuple):
     X: Any
     y: Floats
-    design: Design
+    #: What the core sees, with any intercept taken care of. The targets are rows.
+    A: Matrix
+    f: Penalty
+    targets: Floats
     #: The last solution for each target, which the next fit starts from.
     starts: list[Point | None]
 
@@ -62,23 +67,9 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         Whether to keep the coefficients non-negative.
     penalty_weights : array-like of shape (n_features,), default=None
         A non-negative weight for each coefficient in the L1 norm.
-    solver : str or solver object, default="auto"
-        ``"auto"``, ``"lpadmm"``, ``"alcd"``, ``"rac-admm"``, ``"consensus"``, or an instance such
-        as :class:`LPADMM`. Only LPADMM works on an operator without writing out its entries.
-    tol : float, default=1e-6
-        The bound on the relative duality gap and on the relative residuals.
-    max_iter : int, default=200000
-        The most iterations for each target.
-    max_time : float, default=None
-        The most seconds for the whole fit.
-    warm_start : bool, default=False
-        Whether to start from the previous fit.
+    {shared_parameters}
     n_jobs : int, default=None
         The number of workers that share the columns of `y`.
-    random_state : int, RandomState or Generator, default=None
-        Seeds the order in which a solver works. None is repeatable.
-    verbose : int, default=0
-        Whether to print progress.
 
     Attributes
     ----------
@@ -88,16 +79,7 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         The intercept, which is 0 unless `fit_intercept` is set.
     residual_norm_ : float or ndarray of shape (n_targets,)
         The Euclidean norm of the residual on the training data.
-    result_ : Result
-        The status, objective, gap and residuals.
-    n_iter_ : int
-        The most iterations that a target took.
-    solver_ : str
-        The name of the solver that ran.
-    n_features_in_ : int
-        The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had names that are all strings.
+    {shared_attributes}
 
     Examples
     --------
@@ -196,48 +178,45 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         lower = 0.0 if check_flag("positive", self.positive) else -np.inf
         if is_operator(X):
             X, y = self._check_operator_data(X, y)
-        else:
-            X, y = check_data(self, X, y, multi_output=True, y_numeric=True)
-        y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
-        f = Penalty.l1(
-            check_weights("penalty_weights", self.penalty_weights, X.shape[1]), lower=lower
-        )
-        design = Design.of(X, y.reshape(len(y), -1), f, fit_intercept)
-        return _Data(X, y, design, self._starts(design))
+        else:  # the design finds any value that is not finite
+            X, y = check_data(self, X, y, multi_output=True, ensure_all_finite=False)
+        targets, n = check_targets(y), X.shape[1]
+        require_memory((_WORKSPACE + _PER_TARGET * len(targets)) * n, "BasisPursuit")
+        f = Penalty.l1(check_weights("penalty_weights", self.penalty_weights, n), lower=lower)
+        y = targets.T.reshape(y.shape)
+        if isinstance(X, Matrix):
+            check_transpose(X)
+        A, f, targets = _formulate(X, f, targets, fit_intercept)
+        return _Data(X, y, A, f, targets, self._starts(len(targets), *A.shape))
 
     def _check_operator_data(self, X: Any, y: Any) -> tuple[Matrix, Any]:
-        A = as_operator(X)
-        y = validate_data(self, y=y, multi_output=True, y_numeric=True)
+        A, y = as_operator(X), validate_data(self, y=y, multi_output=True)
         if y.shape[0] != A.shape[0]:
             raise ValueError(f"X has {A.shape[0]} rows, but y has {y.shape[0]}.")
-        require_memory((_WORKSPACE + y.size / y.shape[0]) * A.shape[1], "Basis pursuit")
-        check_transpose(A)
         return validate_data(self, A, skip_check_array=True), y
 
-    def _starts(self, design: Design) -> list[Point | None]:
-        n_targets, (m, n) = len(design.targets), design.A.shape
-        if not (self.warm_start and hasattr(self, "coef_")):
+    def _starts(self, n_targets: int, m: int, n: int) -> list[Point | None]:
+        coef = np.atleast_2d(getattr(self, "coef_", ()))
+        if not self.warm_start or coef.shape != (n_targets, self.n_features_in_):
             return [None] * n_targets
-        coef, multipliers = np.atleast_2d(self.coef_), self._multipliers
-        if coef.shape != (n_targets, self.n_features_in_):
-            return [None] * n_targets
-        if multipliers.shape != design.targets.shape:
-            multipliers = np.zeros((n_targets, m))
-        coef = np.pad(coef, [(0, 0), (0, n - coef.shape[1])]).astype(np.float64)
-        return list(map(Point, coef, multipliers.copy()))
+        x, y = np.zeros((n_targets, n)), np.zeros((n_targets, m))
+        x[:, : coef.shape[1]] = coef
+        if np.shape(multipliers := getattr(self, "_multipliers", None)) == y.shape:
+            y[:] = multipliers
+        return list(map(Point, x, y))
 
     def _empty_penalty(self, data: _Data) -> float:
-        return float(np.linalg.norm(data.design.targets, axis=1).max())
+        return float(np.linalg.norm(data.targets, axis=1).max())
 
     def _fit_prepared(self, data: _Data, settings: Settings | None = None) -> None:
-        X, y, design, starts = data
-        solve_one = functools.partial(_pursue, design.A, design.f, check_real("sigma", self.sigma))
-        items = list(zip(design.targets, starts, strict=True))
+        X, y, A, f, targets, starts = data
+        solve_one = functools.partial(_pursue, A, f, check_real("sigma", self.sigma))
+        items = list(zip(targets, starts, strict=True))
         outcomes = self._solve_all(solve_one, items, settings or self._settings())
         solutions = [solution for solution, _ in outcomes]
         starts[:] = [solution.point for solution in solutions]
 
-        coef = np.array([solution.point.x[: X.shape[1]] for solution in solutions])
+        coef = np.array([solution.point.x[: X.shape[1]] for solution in solutions]) + 0.0
         self.coef_ = coef if y.ndim == 2 else coef[0]
         residual = y - _product(X, self.coef_)
         self.intercept_ = residual.mean(axis=0) if self.fit_intercept else np.zeros(y.shape[1:])[()]
@@ -260,12 +239,27 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         )
 
 
+def _formulate(
+    X: Any, f: Penalty, targets: Floats, fit_intercept: bool
+) -> tuple[Matrix, Penalty, Floats]:
+    if isinstance(X, Matrix):
+        if not fit_intercept:
+            return X, f, targets
+        if X.shape[0] > 1:
+            return contrasts_of(X), f, np.array([contrasts(target) for target in targets])
+        X = X.stored().toarray()
+    if fit_intercept:
+        f, targets = Penalty.joined(f, Penalty.of(1)), targets - targets[:, :1]
+        targets -= targets.mean(axis=1, keepdims=True)  # in two steps, so a constant gives 0
+    return Design.of(X, fit_intercept).A, f, targets
+
+
 def _pursue(
     A: Matrix, f: Penalty, sigma: float, item: tuple[Floats, Point | None], settings: Settings
 ) -> tuple[Solution, bool]:
     target, start = item
-    search = BallSearch(A, f, target, settings)
-    return search.run(sigma, start), search.is_out_of_reach
+    solves = Solves(A, f, target, settings)
+    return solve_in_ball(solves, sigma, start), solves.is_out_of_reach
 
 
 def _product(X: Any, coef: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.operator import OperatorMatrix
 from sklearn_lpadmm.operators import PartialDCT, PartialFourier, PartialHadamard
 
@@ -30,7 +31,7 @@ def as_operator(X: Any) -> OperatorMatrix:
     return OperatorMatrix((m, n), _Product(X, "matvec", m), _Product(X, "rmatvec", n))
 
 
-def check_transpose(A: OperatorMatrix) -> None:
+def check_transpose(A: Matrix) -> None:
     """A certificate is worthless unless the two products belong to one matrix."""
     rng = np.random.default_rng(0)
     u, v = (rng.random(size) - 0.5 for size in A.shape)
