@@ -34,6 +34,8 @@ _ROUNDS, _REFINEMENTS = 6, 12
 _PROXIMAL = 1e-7
 # Shares of the point's size: what is rounding, and what counts as leaving a piece.
 _ROUNDING, _VIOLATION = 1e-14, 1e-11
+# A sum whose terms cancel counts as this share of the largest.
+_CANCELLED = 1e-3
 # The sparse multiplications that a polish may spend: this many, or this many for each entry.
 _ALLOWANCE, _ALLOWANCE_PER_ENTRY = 1e8, 100.0
 # The products that a block of an operator may take.
@@ -54,6 +56,7 @@ def polish(problem: Problem, point: Point) -> Point | None:
     allowance, polished = max(_ALLOWANCE, _ALLOWANCE_PER_ENTRY * entries), None
     for _ in range(_ROUNDS):
         sizes = np.abs(start).max(axis=1, initial=0.0)
+        sizes[1] = max(sizes[1], _CANCELLED * _largest_curved_term(problem, start[0]))
         equations = _Equations(problem, phi, pieces, start, allowance)
         if equations.system is None:
             break
@@ -68,6 +71,14 @@ def polish(problem: Problem, point: Point) -> Point | None:
         if settled:
             break
     return polished
+
+
+def _largest_curved_term(problem: Problem, values: Floats) -> float:
+    """The slopes of quadratics cancel at an exact fit, and then say nothing of their scale."""
+    curvatures = np.concatenate([problem.f.curvature, problem.g.curvature])
+    if isinstance(problem.P, StoredMatrix):
+        curvatures[: len(problem.f)] += problem.P.column_norms
+    return float(np.abs(curvatures * values).max(initial=0.0))
 
 
 def _values_and_slopes(problem: Problem, x: Floats, y: Floats) -> Floats:
@@ -207,7 +218,7 @@ def _change_pieces(
 ) -> bool:
     """Move on every term that the end leaves off its piece, or else only the first to leave.
 
-    Advances the start as far as was followed, and snaps the end's rounding errors to the corners.
+    Advances the start as far as was followed, and snaps the end's rounding errors to 0 or a corner.
     Returns whether no term left.
     """
     first = np.inf
@@ -218,7 +229,7 @@ def _change_pieces(
             k = 1 if at_corner else 0
             inside, reached = clip(start[k, i], low, high), clip(end[k, i], low, high)
             if abs(reached - end[k, i]) <= _VIOLATION * sizes[k]:
-                for edge in (low, high):
+                for edge in (0.0, low, high):
                     if abs(edge - reached) <= _ROUNDING * sizes[k]:
                         end[k, i] = edge
                 continue

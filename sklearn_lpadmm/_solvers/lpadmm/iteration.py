@@ -45,7 +45,7 @@ def iterate(
             continue
         p, q = admm.pair()
         yield Iterate(*admm.point(p, q), iterations, polish=pace.has_settled(admm.phi, p))
-        if residual == 0.0:
+        if residual == 0.0 or admm.has_stalled:
             return
         if system is not None and step.spent >= allowance:
             allowance = _RETRY * step.spent

@@ -28,6 +28,7 @@ PLAIN = -(2**62)
 
 # A move under this share of the point says nothing about ρ.
 _ROUNDING = 1e-13
+_MOST_IDLE, _HUGE = 10, 1e100
 # The state holds p and q/ρ in one sum, so neither may outweigh the other by more than this.
 _LOPSIDED = 1e5
 
@@ -53,6 +54,8 @@ class Splitting:
         self.state = State._make([self.phi.table, metric, *arrays, len(start.x)])
         self._take(start)
         self.rho = rho or self._first_rho()
+        #: The largest that p and q have been, since either may tend to 0.
+        self._sizes, self._idle = np.zeros(2), 0
         self.restart()
 
     def pair(self) -> tuple[Floats, Floats]:
@@ -69,13 +72,22 @@ class Splitting:
         p, q = self.pair()
         moves, self._p, self._q = (p - self._p, q - self._q), p, q
         primal, dual = _norms(self.state.metric, *moves)
-        primal_size, dual_size = _norms(self.state.metric, p, q)
-        if primal > _ROUNDING * primal_size or dual > _ROUNDING * dual_size:
-            self.rho = balanced_rho(self.rho, primal, dual)
+        self._sizes = primal_size, dual_size = np.maximum(
+            self._sizes, np.linalg.norm([p, q], axis=1)
+        )
+        if primal <= _ROUNDING * primal_size and dual <= _ROUNDING * dual_size:
+            self._idle += 1
+            return moves
+        self._idle, self.rho = 0, balanced_rho(self.rho, primal, dual)
         if primal_size > 0.0 and dual_size > 0.0:
-            ratio = dual_size / primal_size
+            ratio = float(dual_size / primal_size)
             self.rho = min(max(self.rho, ratio / _LOPSIDED), ratio * _LOPSIDED)
         return moves
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether only rounding has moved the point for a while, or it has run off to infinity."""
+        return self._idle > _MOST_IDLE or not self._sizes.max() < _HUGE
 
     def restart(self) -> None:
         _join(self.state, self.rho, self._p, self._q)
