@@ -16,6 +16,7 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._jit import inline, kernel, subroutine
+from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._problem.penalty import (
     CURVATURE,
     KINK,
@@ -61,18 +62,33 @@ def certify(problem: Problem, point: Point, z: Floats | None = None) -> Certific
     x, y = point.x.copy(), point.y.copy()
     _move_into_domains(f, g, x, y)
     z, s = A.matvec(x) if z is None else z, A.rmatvec(y)
-    quadratic = largest_Px = 0.0
+    quadratic = largest_Px = P_term = 0.0
     if problem.P is not None:
         Px = problem.P.matvec(x)
         quadratic, largest_Px = 0.5 * float(x @ Px), float(np.abs(Px).max(initial=0.0))
         s += Px
+        if isinstance(problem.P, StoredMatrix):  # Px cancels where x is in the null space of P
+            P_term = float(np.abs(x * problem.P.column_norms).max(initial=0.0))
+            largest_Px = max(largest_Px, _CANCELLED_PRODUCT * P_term)
     np.negative(s, out=s)
     measures = _measure(
-        f, g, x, y, z, s, A.row_norms, A.column_norms, quadratic, largest_Px, float(problem.offset)
+        f,
+        g,
+        x,
+        y,
+        z,
+        s,
+        A.row_norms,
+        A.column_norms,
+        quadratic,
+        largest_Px,
+        P_term,
+        float(problem.offset),
     )
     certificate = Certificate(Point(x, y), z, s, *measures)
     if certificate.gap == np.inf and certificate.objective == 0.0 and y.any():
-        return certify(problem, Point(x, np.zeros_like(y)))  # no objective, so only feasibility
+        feasibility = certify(problem, Point(x, np.zeros_like(y)), z)  # there may be no objective
+        return feasibility if feasibility.gap == 0.0 else certificate
     return certificate
 
 
@@ -97,6 +113,7 @@ def _measure(
     column_norms: Floats,
     quadratic: float,
     largest_Px: float,
+    P_term: float,
     offset: float,
 ) -> tuple[float, float, float, float]:
     x_size, x_term, x_bound, x_sum = _sizes(f, x, column_norms)
@@ -127,7 +144,7 @@ def _measure(
     for j in range(len(x)):
         terms = column_norms[j] * y_size + largest_Px
         low, high = subdifferential(f, j, x[j])
-        if abs(clip(shrink * s[j], low, high) - shrink * s[j]) > _ROUNDING * terms:
+        if abs(clip(shrink * s[j], low, high) - shrink * s[j]) > _ROUNDING * (terms + P_term):
             low, high = conjugate_domain(f, j)
             nearest = clip(shrink * s[j], low, high)
             excess = abs(nearest - shrink * s[j])
@@ -137,7 +154,7 @@ def _measure(
                 dual = max(dual, excess / size)
 
     terms = max(quadratic + f_terms + g_terms + abs(offset), f_origin + g_origin)
-    terms = max(terms, least_slope * x_size)
+    terms = max(terms, least_slope * x_size, P_term * x_size)
     size = max(abs(objective), _CANCELLED_OBJECTIVE * terms)
     return objective, (gap / size if gap > 0.0 else 0.0), primal, dual
 

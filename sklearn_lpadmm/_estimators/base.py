@@ -36,7 +36,7 @@ class CertifiedEstimator(CallbackSupportMixin, BaseEstimator):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.__doc__ = with_shared_entries(cls.__doc__)
+        cls.__doc__ = with_shared_entries(cls.__doc__, cls.__init__.__kwdefaults__ or {})
 
     def _settings(self) -> Settings:
         """Check the shared options and start the clock. Call it first in `fit`."""

@@ -10,9 +10,9 @@ _ENTRIES = {
 solver : str or solver object, default="auto"
     ``"auto"``, ``"lpadmm"``, ``"alcd"``, ``"rac-admm"``, ``"consensus"``, or an instance of
     :class:`LPADMM`, :class:`ALCD`, :class:`RACADMM` or :class:`ConsensusADMM`.
-tol : float, default=1e-6
+tol : float, default={tol:g}
     The bound on the relative duality gap and on both relative residuals.
-max_iter : int, default=200000
+max_iter : int, default={max_iter}
     The most iterations for each subproblem. When a budget runs out, the best point so far is
     kept, with a :class:`~sklearn.exceptions.ConvergenceWarning`.
 max_time : float, default=None
@@ -37,10 +37,10 @@ feature_names_in_ : ndarray of shape (n_features,)
 }
 
 
-def with_shared_entries(docstring: str | None) -> str | None:
+def with_shared_entries(docstring: str | None, defaults: dict[str, object]) -> str | None:
     """Replace each line `{shared_parameters}` or `{shared_attributes}`, at its indentation."""
     return docstring and re.sub(
         r"(?m)^( *)\{(shared_\w+)\}$",
-        lambda line: textwrap.indent(_ENTRIES[line[2]], line[1]),
+        lambda line: textwrap.indent(_ENTRIES[line[2]].format_map(defaults), line[1]),
         docstring,
     )
