@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags, check_array
 from sklearn.utils.extmath import safe_sparse_dot
@@ -16,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
+from sklearn_lpadmm._estimators.merging import canonical
 from sklearn_lpadmm._estimators.separable_nmf.anchors import choose_anchors
 from sklearn_lpadmm._estimators.separable_nmf.generation import generate
 from sklearn_lpadmm._estimators.separable_nmf.programs import LeastMass, LeastResidual, Program
@@ -61,21 +61,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
     reduce : "auto" or bool, default="auto"
         Whether to project the rows on the top `n_components` singular directions first, which
         removes most of the noise. ``"auto"`` does so when `n_components` is given.
-    solver : str or solver object, default="auto"
-        What solves the restricted programs: ``"auto"``, ``"lpadmm"``, ``"alcd"``, ``"rac-admm"``,
-        ``"consensus"``, or an instance such as :class:`LPADMM`.
-    tol : float, default=1e-6
-        The bound on the relative duality gap and residuals of the whole program.
-    max_iter : int, default=200000
-        The most iterations of the solver, over all restricted programs.
-    max_time : float, default=None
-        The most seconds for the program.
-    warm_start : bool, default=False
-        Whether to start from the rows that had mass in the previous fit.
-    random_state : int, RandomState or Generator, default=None
-        Seeds the order in which a solver works. None is repeatable.
-    verbose : int, default=0
-        Whether to print progress.
+    {shared_parameters}
 
     Attributes
     ----------
@@ -87,16 +73,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
         The number of anchors.
     reconstruction_err_ : float
         The Frobenius norm of ``X - transform(X) @ components_`` on the training data.
-    result_ : Result
-        The status, objective, gap and residuals of the whole program.
-    n_iter_ : int
-        Iterations of the solver.
-    solver_ : str
-        The name of the solver that ran.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had names that are all strings.
+    {shared_attributes}
 
     Examples
     --------
@@ -209,10 +186,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
         return self.n_components_
 
     def _check_data(self, X: Any, reset: bool) -> Any:
-        X = check_data(self, X, reset=reset, accept_sparse="csr")
-        if sp.issparse(X) and not X.has_canonical_format:  # only the sum of duplicates has a sign
-            X = X.copy()
-            X.sum_duplicates()
+        X = canonical(check_data(self, X, reset=reset))
         check_non_negative(X, "SeparableNMF (input X)")
         return X
 

@@ -26,7 +26,7 @@ from sklearn_lpadmm._estimators.separable_nmf.tableau import (
     read,
     retire,
 )
-from sklearn_lpadmm._jit import kernel, subroutine
+from sklearn_lpadmm._jit import by_reference, kernel, subroutine
 from sklearn_lpadmm._matrices.columns import Columns, add_column
 from sklearn_lpadmm._matrices.sparse import as_stored
 
@@ -103,9 +103,16 @@ class Pricing:
 
 @kernel
 def _fit_samples(
-    U: Columns, G: _Generators, T: Tableau, fits: _Fits, rows: Indices, enough: Floats, out: Floats
+    samples: Columns,
+    generators: _Generators,
+    tableau: Tableau,
+    fits: _Fits,
+    rows: Indices,
+    enough: Floats,
+    out: Floats,
 ) -> int:
     """Replace the first few sizes in `out` by distances. Returns how many."""
+    U, G, T = by_reference(samples), by_reference(generators), by_reference(tableau)
     work = 0.0
     for done in range(len(rows)):
         i, size = rows[done], out[done]

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sklearn.utils.extmath import safe_sparse_dot
 
 from sklearn_lpadmm._arrays import Floats, Indices, as_floats, require_memory
-from sklearn_lpadmm._jit import kernel, subroutine
+from sklearn_lpadmm._jit import by_reference, kernel, subroutine
 from sklearn_lpadmm._linalg.cholesky import append, delete, solve_lower, solve_upper
 from sklearn_lpadmm._matrices.columns import Columns, add_column
 from sklearn_lpadmm._matrices.sparse import as_stored
@@ -61,7 +61,7 @@ class Projection:
 
     def cosines(self, j: int) -> Floats:
         """Between component j and each component."""
-        return self._gram.rows[_place(self._gram, j)].copy()
+        return self._gram.rows[_locate(self._gram, j)].copy()
 
     def solve(self, W: Floats) -> Floats:
         """Turn products with components of length 1 into weights on them. −∞ bars a component."""
@@ -91,7 +91,7 @@ class Projection:
 
 @kernel
 def _solve_all(
-    gram: _Gram,
+    rows: _Gram,
     W: Floats,
     factor: Floats,
     passive: Indices,
@@ -101,7 +101,7 @@ def _solve_all(
     scratch: Floats,
 ) -> None:
     """Replace each row of correlations in W by its weights."""
-    k = len(gradient)
+    gram, k = by_reference(rows), len(gradient)
     for i in range(len(W)):
         w, size, flat = W[i], 0, 0.0
         for j in range(k):
@@ -181,6 +181,11 @@ def _settle(
 
 
 @kernel
+def _locate(rows: _Gram, j: int) -> int:
+    return _place(by_reference(rows), j)
+
+
+@subroutine
 def _place(gram: _Gram, j: int) -> int:
     """Where row j is, once it has been made."""
     place, A = j % len(gram.held), gram.by_component

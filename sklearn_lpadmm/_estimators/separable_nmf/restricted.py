@@ -14,9 +14,8 @@ from sklearn_lpadmm._core.choice import automatic_solver
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._estimators.separable_nmf.programs import Program
-from sklearn_lpadmm._estimators.separable_nmf.samples import DENSE_FILL
 from sklearn_lpadmm._jit import kernel
-from sklearn_lpadmm._matrices.sparse import as_stored
+from sklearn_lpadmm._matrices.sparse import DENSE_FILL, as_stored
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
@@ -39,7 +38,7 @@ class RestrictedLP:
         # By cut:
         self._directions = U[:0]
         self._owners, self._cut_idle = np.empty((2, 0), np.int64)
-        self._demands, self._multipliers = np.empty((2, 0))
+        self._scales, self._demands, self._multipliers = np.empty((3, 0))
         # By sample:
         self._idle = np.where(diagonal, 0, _PATIENCE)
         self._trace_price = 0.0
@@ -51,16 +50,21 @@ class RestrictedLP:
 
     def add_cuts(self, owners: Indices, directions: Any) -> None:
         """Add yᵀxᵢ − Σⱼ dⱼ·max(yᵀxⱼ, 0) ≤ allowanceᵢ + t for each owner i, and drop idle cuts."""
-        samples, kept = self._program.samples, self._cut_idle < _PATIENCE
-        is_sparse = sp.issparse(directions)
-        reach = (directions * samples.U[owners]).sum(axis=1) - is_sparse
-        demands = reach * samples.norms[owners] - self._program.allowances[owners]
-        parts = self._directions[kept], directions
+        program, is_sparse = self._program, sp.issparse(directions)
+        own = (
+            (directions * program.samples.U[owners]).sum(axis=1) - is_sparse
+        ) * program.samples.norms[owners]
+        new = np.flatnonzero(own > program.allowances[owners])
+        own, owners, kept = own[new], owners[new], self._cut_idle < _PATIENCE
+        # A cut is in the units of the objective: the level or, without one, its owner's mass.
+        scales = 1.0 / own if program.trace is None else np.ones(len(new))
+        parts = self._directions[kept], directions[new]
         self._directions = sp.vstack(parts, "csr") if is_sparse else np.vstack(parts)
         self._owners = np.append(self._owners[kept], owners)
-        self._demands = np.append(self._demands[kept], demands / self._program.scales[owners])
-        self._multipliers = np.append(self._multipliers[kept], np.zeros(len(owners)))
-        self._cut_idle = np.append(self._cut_idle[kept], np.zeros_like(owners))
+        self._scales = np.append(self._scales[kept], scales)
+        self._demands = np.append(self._demands[kept], scales * (own - program.allowances[owners]))
+        self._multipliers = np.append(self._multipliers[kept], np.zeros(len(new)))
+        self._cut_idle = np.append(self._cut_idle[kept], np.zeros_like(new))
 
     def solve(self, settings: Settings) -> int:
         """Move to the optimum, and take in candidates that beat it. Returns the iterations."""
@@ -131,7 +135,7 @@ class RestrictedLP:
     def _supplies(self, cuts: Indices | slice, rows: Indices) -> Iterator[Floats]:
         """max(yᵀxⱼ, 0), a row for each sample j and a column for each cut, some rows at a time."""
         samples, directions = self._program.samples, self._directions[cuts]
-        scales, is_sparse = 1.0 / self._program.scales[self._owners[cuts]], sp.issparse(directions)
+        scales, is_sparse = self._scales[cuts], sp.issparse(directions)
         Y = directions.T.tocsr() if is_sparse else directions.T
         step = max(_CHUNK // max(Y.shape[1], 1 if is_sparse else len(Y)), 1)
         for start in range(0, len(rows), step):

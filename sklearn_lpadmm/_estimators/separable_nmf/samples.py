@@ -11,10 +11,9 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from sklearn.utils.extmath import row_norms, safe_sparse_dot
 
 from sklearn_lpadmm._arrays import Floats, Indices, as_floats
-from sklearn_lpadmm._matrices.sparse import as_stored
+from sklearn_lpadmm._estimators.merging import group_rows
+from sklearn_lpadmm._matrices.sparse import DENSE_FILL
 
-# Data this full is quicker dense, and then takes at most twice the memory.
-DENSE_FILL = 1 / 3
 # Up to this size, all of a Gram matrix costs less than Lanczos steps.
 _SMALL_GRAM = 400
 
@@ -32,7 +31,7 @@ class Samples(NamedTuple):
 
 
 def prepare_samples(X: Any, normalize: bool, rank: int | None) -> Samples:
-    """The samples of a non-negative X, on its top `rank` singular directions unless None."""
+    """The samples of a canonical X ≥ 0, on its top `rank` singular directions unless None."""
     X = _compact(X)
     largest = float(X.max())
     X = X / largest
@@ -66,7 +65,6 @@ def _compact(X: Any) -> Any:
     """X without empty columns, dense or sparse by its fill, so that its format changes nothing."""
     if sp.issparse(X):
         X = sp.csr_array(X, copy=True)
-        X.sum_duplicates()
         X.eliminate_zeros()
         nnz, used = X.nnz, np.bincount(X.indices, minlength=X.shape[1]) > 0
     else:
@@ -80,13 +78,10 @@ def _compact(X: Any) -> Any:
 
 
 def _distinct_rows(X: Any) -> tuple[Indices, Floats]:
-    """Rows are equal, at least to rounding, if two random projections agree to the last bit."""
-    matrix, rng = as_stored(X.T), np.random.default_rng(0)
-    first, second = (matrix.rmatvec(rng.uniform(1.0, 2.0, X.shape[1])) for _ in range(2))
-    keys, rows, copies = np.unique(first + 1j * second, return_index=True, return_counts=True)
-    order = np.argsort(rows)
-    order = order[keys[order] != 0.0]
-    return rows[order], copies[order].astype(float)
+    """The first copy of each row that is not zero, and its number of copies."""
+    order, starts = group_rows(X, np.zeros(X.shape[0], np.int64), X @ np.ones(X.shape[1]))
+    rows, copies = np.minimum.reduceat(order, starts), np.diff(starts, append=len(order))
+    return np.sort(rows), copies[np.argsort(rows)].astype(float)
 
 
 def _split(X: Any) -> tuple[Any, Floats]:
