@@ -20,6 +20,7 @@ import scipy.sparse as sp
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._core.polish import polish
 from sklearn_lpadmm._core.scaling import equilibrate
+from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.sparse import as_stored
 from sklearn_lpadmm._matrices.stored import StoredMatrix
@@ -57,11 +58,10 @@ class _Box(NamedTuple):
     low: Floats
     high: Floats
 
-    def ends(self, v: Floats) -> tuple[Floats, Floats]:
-        """The part of v that is not excess, and the point of the box that it is largest at."""
-        end = np.where(v > 0.0, self.high, self.low)
-        allowed = np.where(np.isfinite(end), v, 0.0)
-        return allowed, np.where(allowed != 0.0, end, 0.0)
+    def support(self, v: Floats) -> tuple[Floats, float, float, float]:
+        """The part of v that is not excess, then as `_support` returns."""
+        allowed = np.empty(len(v))
+        return allowed, *_support(v, self.low, self.high, allowed)
 
     def cone(self) -> tuple[Floats, Floats]:
         """The bounds within which a vector has no excess."""
@@ -122,16 +122,15 @@ class _Kind(ABC):
 
     def _candidate(self, v: Floats) -> _Candidate | None:
         """The direction without its own excess, if it then gains."""
-        v, v_ends = self._boxes[0].ends(v)
+        v, v_value, v_terms, v_data = self._boxes[0].support(v)
         if not v.any():
             return None
         image = self._image(v)
-        w, w_ends = self._boxes[1].ends(image)
-        terms = np.concatenate([v * v_ends, w * w_ends])
-        gain, size = -terms.sum(), np.abs(terms).sum()
-        data = np.abs(np.concatenate([v_ends, w_ends])).max()
-        gains = gain > _LEAST_GAIN * size
-        return _Candidate(v, np.abs(image - w), gain, size, data) if gains else None
+        w, w_value, w_terms, w_data = self._boxes[1].support(image)
+        gain, terms = -(v_value + w_value), v_terms + w_terms
+        if not gain > _LEAST_GAIN * terms:
+            return None
+        return _Candidate(v, np.abs(image - w), gain, terms, max(v_data, w_data))
 
     def _largest_excess(self, ray: _Candidate) -> float:
         norms = np.where(ray.excess > 0.0, self._norms(), 1.0)
@@ -149,7 +148,7 @@ class _Kind(ABC):
         lower, upper = (np.where(v != 0.0, end, 0.0) for end in self._boxes[0].cone())
         distance = Penalty.of(len(v), curvature=1.0, kink=v, lower=lower, upper=upper)
         image = M.matvec(v)
-        excess = image - self._boxes[1].ends(image)[0]
+        excess = image - self._boxes[1].support(image)[0]
         # The multipliers mark the rows that are violated, and are as large as v to set the scale.
         start = Point(v, np.sign(excess) * np.abs(v).max() * HINT)
         nearest = polish(Problem(M, distance, Penalty.box(*self._boxes[1].cone())), start)
@@ -200,6 +199,18 @@ class _Unboundedness(_Kind):
 
     def _matrix(self) -> StoredMatrix | None:
         return _stacked(self._parts)
+
+
+@kernel
+def _support(v: Floats, low: Floats, high: Floats, allowed: Floats) -> tuple[float, float, float]:
+    """The largest value of allowedᵀt over the box, the sizes of its terms, and the largest t."""
+    value = terms = data = 0.0
+    for i in range(len(v)):
+        end = high[i] if v[i] > 0.0 else low[i]
+        allowed[i] = v[i] if abs(end) < np.inf else 0.0
+        if allowed[i] != 0.0:
+            value, terms, data = value + v[i] * end, terms + abs(v[i] * end), max(data, abs(end))
+    return value, terms, data
 
 
 def _final_slopes(phi: Penalty) -> _Box:

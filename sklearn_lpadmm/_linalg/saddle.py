@@ -9,6 +9,7 @@ A system is analysed once, and can then be factored for any h, d and weight.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
@@ -48,16 +49,17 @@ class SaddleSystem(ABC):
         """A new factor, where `diagonal` holds h and then d."""
 
 
-def analyse(A: StoredMatrix, P: StoredMatrix | None, room: float) -> SaddleSystem | None:
-    """The cheaper of the dense and sparse forms, or None if neither fits in `room` floats."""
+def analyse(
+    A: StoredMatrix, P: StoredMatrix | None, room: float, uses: int = 1
+) -> SaddleSystem | None:
+    """The cheaper form for so many factors, dense or sparse. None if neither fits `room` floats."""
     dense = DenseSystem(A, P)
     entries = A.nnz + (0 if P is None else P.nnz)
     mostly_full = (A if P is None or A.nnz > P.nnz else P).columns.dense
-    if dense.size <= room and (
-        mostly_full or dense.factor_cost < _ANALYSIS_COST + _ANALYSIS_COST_PER_ENTRY * entries
-    ):
+    analysis = _ANALYSIS_COST + _ANALYSIS_COST_PER_ENTRY * entries
+    if dense.size <= room and (mostly_full or uses * dense.factor_cost < analysis):
         return dense
-    if mostly_full and (P is None or P.columns.dense):
+    if mostly_full:
         return None
     first, second, values = _edges(A, P)
     order = minimum_degree(first, second, sum(A.shape), room)
@@ -65,7 +67,11 @@ def analyse(A: StoredMatrix, P: StoredMatrix | None, room: float) -> SaddleSyste
     if counts is None:
         return None
     sparse = SparseSystem(A.shape[1], first, second, values, order, counts)
-    return dense if dense.size <= room and dense.factor_cost < sparse.factor_cost else sparse
+    return min([sparse, dense] if dense.size <= room else [sparse], key=_cost)
+
+
+def _cost(system: SaddleSystem) -> float:
+    return system.factor_cost + _SOLVES_PER_FACTOR * system.solve_cost
 
 
 class DenseSystem(SaddleSystem):
@@ -78,7 +84,12 @@ class DenseSystem(SaddleSystem):
         n_tail = float(m + n - n_lead)
         self.size = n_tail**2 + (0 if A.columns.dense else m * n)
         self.factor_cost = n_tail**2 * (n_lead / 2 + n_tail / 6) / _BLAS_SPEED + m * n + n_tail**2
-        self.solve_cost = (2 * m * n + n_tail**2) / _VECTOR_SPEED
+        lead_cost = A.nnz / _VECTOR_SPEED if A.columns.dense else A.nnz
+        self.solve_cost = 2.0 * lead_cost + n_tail**2 / _VECTOR_SPEED + 10.0 * (m + n)
+
+    @cached_property
+    def _entries(self) -> Floats:
+        return self._A.toarray()
 
     def factor(self, diagonal: Floats, weight: float = 1.0) -> Factor:
         A, P = self._A, self._P
@@ -86,14 +97,14 @@ class DenseSystem(SaddleSystem):
         h, d, order = diagonal[:n], diagonal[n:], np.arange(m + n)
         if m > n:
             lead, inverse, own, n_positive = A.T.columns, -1.0 / d, h, n
-            tail, order = _gram(A.T, 1.0 / d, 1.0), (order + n) % (m + n)
+            tail, order = _gram(self._entries.T, 1.0 / d, 1.0), (order + n) % (m + n)
         elif P is None:
             lead, inverse, own, n_positive = A.columns, 1.0 / h, -d, 0
-            tail = _gram(A, inverse, -1.0)
+            tail = _gram(self._entries, inverse, -1.0)
         else:
             lead, inverse, own, n_positive = _NO_LEAD, h[:0], np.concatenate([h, -d]), n
             tail = np.zeros((m + n, m + n))
-            tail[:n, n:] = A.toarray().T
+            tail[:n, n:] = self._entries.T
         if P is not None:
             tail[:n, :n] += weight * P.toarray().T
         tail.reshape(-1)[:: len(tail) + 1] += own
@@ -148,30 +159,31 @@ class SparseSystem(SaddleSystem):
         return factor
 
 
-def _gram(A: StoredMatrix, weights: Floats, sign: float) -> Floats:
+def _gram(A: Floats, weights: Floats, sign: float) -> Floats:
     """The upper triangle of sign·A·diag(weights)·Aᵀ."""
     m, n = A.shape
-    gram, array, roots = np.zeros((m, m)), A.toarray(), np.sqrt(weights)
+    gram, roots = np.zeros((m, m)), np.sqrt(weights)
     width = max(256, _CHUNK // max(m, 1))
     for start in range(0, n if m else 0, width):
-        part = array[:, start : start + width] * roots[start : start + width]
-        dsyrk(sign, part, 1.0, gram.T, lower=True, overwrite_c=True)
+        part = A[:, start : start + width] * roots[start : start + width]
+        by_rows = not part.flags.f_contiguous
+        dsyrk(sign, part.T if by_rows else part, 1.0, gram.T, by_rows, True, overwrite_c=True)
     return gram
 
 
 def _edges(A: StoredMatrix, P: StoredMatrix | None) -> tuple[Indices, Indices, Floats]:
     """The system's entries above the diagonal. The values end with the diagonal of P."""
     n = A.shape[1]
-    rows, columns, values = _entries(A)
+    rows, columns, values = _triples(A)
     if P is None:
         return columns, rows + n, np.append(values, np.zeros(n))
-    i, j, of_P = _entries(P)
+    i, j, of_P = _triples(P)
     diagonal, above = np.bincount(i[i == j], of_P[i == j], n), i < j
     values = np.concatenate([values, of_P[above], diagonal])
     return np.append(columns, i[above]), np.append(rows + n, j[above]), values
 
 
-def _entries(A: StoredMatrix) -> tuple[Indices, Indices, Floats]:
+def _triples(A: StoredMatrix) -> tuple[Indices, Indices, Floats]:
     if isinstance(A, DenseMatrix):
         rows, columns = np.nonzero(A.array)
         return rows, columns, A.array[rows, columns]

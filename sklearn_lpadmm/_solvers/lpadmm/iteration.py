@@ -15,7 +15,7 @@ from sklearn_lpadmm._solvers.lpadmm.splitting import PLAIN, Splitting
 
 # ADMM works alone until it has spent this many times what a finish costs. A finish that fails is
 # tried again when the work done has grown by the second factor.
-_HEAD_START, _RETRY = 3.0, 3.0
+_HEAD_START, _RETRY = 2.0, 3.0
 
 
 def iterate(

@@ -27,6 +27,7 @@ from sklearn_lpadmm._solvers.lpadmm.linear_step import (
 _LINEAR_STEPS = ("auto", "closed-form", "factor", "coordinate", "cg")
 # By default a factor may hold this many floats, or this many for each entry of the matrices.
 _FACTOR_ROOM, _FACTOR_ROOM_PER_ENTRY = 3e7, 10.0
+_USUAL_FACTORS = 10
 # By default an implicit matrix is written out if it has at most this many entries.
 _SMALL = 4e6
 # A matrix is very sparse with fewer entries than this for each row and column.
@@ -137,7 +138,7 @@ def _is_at_hand(matrix: Matrix) -> bool:
 def _system(problem: Problem, room: float) -> SaddleSystem | None:
     A, P = problem.A, problem.P
     if P is not None:
-        return analyse(A.stored(), P.stored(), room)
+        return analyse(A.stored(), P.stored(), room, _USUAL_FACTORS)
     if A.cache.get(SaddleSystem) is None:
-        A.cache[SaddleSystem] = analyse(A.stored(), None, room)
+        A.cache[SaddleSystem] = analyse(A.stored(), None, room, _USUAL_FACTORS)
     return A.cache[SaddleSystem]
