@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from sklearn.utils import assert_all_finite
 
 from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._estimators.dask_arrays import chunked_matrix, is_dask
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.centred import CentredMatrix
 from sklearn_lpadmm._matrices.sparse import SparseMatrix
@@ -30,6 +31,8 @@ class Design(NamedTuple):
     @classmethod
     def of(cls, X: Any, intercept: bool) -> Design:
         """Also refuses values that are not finite, which its own pass over X reveals."""
+        if is_dask(X):
+            return cls(A := chunked_matrix(X, intercept), A.means)
         with np.errstate(invalid="ignore", over="ignore"):
             design = _sparse_design(X, intercept) if sp.issparse(X) else _dense_design(X, intercept)
             is_finite = np.isfinite(design.A.column_norms.sum() ** 2)

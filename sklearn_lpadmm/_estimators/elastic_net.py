@@ -17,6 +17,7 @@ from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
+from sklearn_lpadmm._estimators.dask_arrays import check_samples, is_dask, lazy_on_dask
 from sklearn_lpadmm._estimators.design import Design
 from sklearn_lpadmm._estimators.validation import (
     check_data,
@@ -145,6 +146,7 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         self._fit_prepared(self._prepare(X, y, sample_weight), settings)
         return self
 
+    @lazy_on_dask
     def predict(self, X: Any) -> Floats:
         """Compute ``X @ coef_.T + intercept_``.
 
@@ -175,14 +177,14 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         check_flag("positive", self.positive)
         fit_intercept = check_flag("fit_intercept", self.fit_intercept)
         # The design makes a pass over X anyway, and finds any value that is not finite.
-        X, y = check_data(
+        X, y = check_samples(
             self, X, y, multi_output=True, ensure_all_finite=sample_weight is not None
         )
         targets = check_targets(y)
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = check_weights("penalty_weights", self.penalty_weights, X.shape[1])
         require_memory(3 * len(targets) * sum(X.shape), "ElasticNetADMM")
-        if not weights.all():
+        if not (weights.all() or is_dask(X)):
             X, targets, weights = X[weights > 0], targets[:, weights > 0], weights[weights > 0]
         design, weights = Design.of(X, fit_intercept), weights / weights.sum()
         means = targets[:, 0] + (targets - targets[:, :1]) @ weights  # exact for a constant

@@ -16,6 +16,7 @@ from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
+from sklearn_lpadmm._estimators.dask_arrays import check_samples, is_dask, lazy_on_dask
 from sklearn_lpadmm._estimators.design import Design
 from sklearn_lpadmm._estimators.merging import merge_rows
 from sklearn_lpadmm._estimators.validation import check_classes, check_data, check_weights
@@ -139,6 +140,7 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
         self._fit_prepared(self._prepare(X, y, sample_weight), settings)
         return self
 
+    @lazy_on_dask
     def decision_function(self, X: Any) -> Floats:
         """Score each class. With two classes, a positive score means the second.
 
@@ -155,6 +157,7 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
         scores = check_data(self, X, reset=False) @ self.coef_.T + self.intercept_
         return scores[:, 0] if len(self.coef_) == 1 else scores
 
+    @lazy_on_dask
     def predict(self, X: Any) -> np.ndarray:
         """Choose the class with the highest score.
 
@@ -178,11 +181,14 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
     def _prepare(self, X: Any, y: Any, sample_weight: Any = None) -> _Data:
         joint = check_choice("multi_class", self.multi_class, ("ovr", "crammer_singer")) != "ovr"
         fit_intercept = check_flag("fit_intercept", self.fit_intercept)
-        X, y = check_data(self, X, y)
+        X, y = check_samples(self, X, y)
         classes, labels, weights, _ = check_classes(y, sample_weight, self.class_weight)
         penalty = check_weights("penalty_weights", self.penalty_weights, X.shape[1])
         require_memory((len(classes) + _WORKSPACE) * sum(X.shape), "L1SVC")
-        X, labels, weights = merge_rows(X, labels, weights)
+        if not is_dask(X):
+            X, labels, weights = merge_rows(X, labels, weights)
+        elif joint and len(classes) > 2:
+            raise ValueError("A Dask array needs multi_class='ovr', or else X.compute().")
         design = Design.of(X, fit_intercept)
         # With two classes the forms agree, for w is the difference of the two weight vectors.
         form = _CrammerSinger if joint and len(classes) > 2 else _OneVersusRest

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sklearn_lpadmm._matrices.chunked import ChunkedMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._parameters import check_choice, check_flag, check_integer, check_real
 from sklearn_lpadmm._problem.penalty import Penalty
@@ -21,6 +22,7 @@ from sklearn_lpadmm._solvers.consensus.blocks import (
 )
 from sklearn_lpadmm._solvers.consensus.iteration import iterate
 from sklearn_lpadmm._solvers.consensus.network import Network
+from sklearn_lpadmm._solvers.consensus.remote import RemoteBlocks
 
 
 class ConsensusADMM(Solver):
@@ -35,8 +37,8 @@ class ConsensusADMM(Solver):
     ----------
     block_size : int, default=None
         The number of rows in a block. Larger blocks need fewer iterations, but larger factors.
-        None takes half of the rows, or a chunk of a Dask array, and halves that until the factors
-        fit.
+        None takes half of the rows, and halves that until the factors fit. Blocks that run on Dask
+        workers are always the array's chunks.
     coupling : {"star", "chain"}, default="star"
         Whether each copy must agree with one central copy, or with those of the blocks before and
         after it. A chain needs more iterations, and a whole copy of the variables for each block.
@@ -82,7 +84,8 @@ class ConsensusADMM(Solver):
             check_real("rho", self.rho, above=True)
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
-        A, P = problem.A.stored(), None if problem.P is None else problem.P.stored()
+        A = problem.A if isinstance(problem.A, ChunkedMatrix) else problem.A.stored()
+        P = None if problem.P is None else problem.P.stored()
         problem, groups = replace(problem, A=A, P=P), self._row_blocks(A, problem.g)
         if P is not None and P.column_norms.any():
             groups.insert(0, QuadraticBlock(P))
@@ -91,7 +94,9 @@ class ConsensusADMM(Solver):
         rho = rho or self.rho or _first_rho(problem, network)
         return iterate(problem, network, control, rho, self.restarts)
 
-    def _row_blocks(self, A: StoredMatrix, g: Penalty) -> list[Blocks]:
+    def _row_blocks(self, A: StoredMatrix | ChunkedMatrix, g: Penalty) -> list[Blocks]:
+        if isinstance(A, ChunkedMatrix):
+            return [RemoteBlocks(A)]
         if self.block_size == 1:
             return [single_rows(A, g)]
         return [*factored_blocks(A, self.block_size, max(1, (A.shape[0] + 1) // 2))]

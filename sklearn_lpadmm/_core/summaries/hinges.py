@@ -1,0 +1,177 @@
+"""A sum of many hinges, summarised by a few around a *centre*, the best point so far.
+
+Row i loses max(slopeᵢ·(zᵢ − kinkᵢ), 0). Rows near their kinks enter as they are. The others enter
+as *groups*: the hinge of a group's sum is at most the sum of its hinges, and equal to it while the
+group's rows all lie on one side. So a summary is exact near the centre.
+
+Farther out it would miss the bends of the grouped rows. While the centre still moves, a sample of
+those bends stands in for them all, each weighted by one over its chance. Once it rests, sampling
+stops: a summary is then a lower bound, and groups that its solution divides are split, which must
+end. That is what settles a degenerate optimum, with more rows on their kinks than could be fetched.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import minimize_scalar
+
+from sklearn_lpadmm._arrays import Floats, Indices, Mask
+from sklearn_lpadmm._core.certificate import Certificate, certify
+from sklearn_lpadmm._core.summaries.base import LEAST_SPARE, Summariser
+from sklearn_lpadmm._problem.penalty import Penalty
+from sklearn_lpadmm._problem.problem import Point, Problem
+
+# With k columns, a summary takes this many times √(m·k) rows, and at least this many times k.
+_ROWS_PER_ROOT, _ROWS_PER_COLUMN = 4.0, 20.0
+# Spare columns are taken up to this many entries, and this share of the matrix.
+_FREE_ENTRIES, _FREE_SHARE = 4e6, 0.1
+# Sampling stops when the objective falls by less than this share in a round.
+_RESTING = 1e-7
+# A row this near its kink is on it.
+_ON_KINK = 1e-9
+
+
+class Hinges(Summariser):
+    def begin(self, start: Point) -> Certificate:
+        g = self._problem.g
+        self._slope = g.left + g.right
+        self._best = at = self._certified(start)
+        self._x, self._z, self._s, self._objective = at.point.x, at.z, at.s, at.objective
+        self._swing = np.ones(len(at.z))
+        self._is_cold, self._is_sampling = not at.point.x[: len(self._A.means)].any(), True
+        self._groups = self._sides(at.z) + 3 * (self._slope > 0.0)
+        self._needed = np.zeros(len(at.z), bool)
+        return at
+
+    def summary(self) -> tuple[Problem, Point] | None:
+        A, (m, n) = self._A, self._A.shape
+        ranked, n_active = self._ranked_columns(self._x, self._s)
+        k = min(n, n_active + max(n_active, LEAST_SPARE))
+        if not self._is_sampling:  # a lower bound only rises if no column leaves
+            ranked = np.append(self.columns, ranked[~np.isin(ranked, self.columns)])
+            k = min(n, max(k, len(self.columns) + LEAST_SPARE))
+        entries = np.cumsum(A.n_entries[ranked])
+        n_rows = min(m, max(_ROWS_PER_ROOT * math.sqrt(m * k), _ROWS_PER_COLUMN * k))
+        n_rows = min(n_rows, 0.9 * m * A.largest_block / max(entries[k - 1], 1))
+        if n_rows < min(m, 4 * k):
+            return None
+        free = min(_FREE_ENTRIES, _FREE_SHARE * entries[-1])
+        self.columns = np.sort(ranked[: max(k, np.count_nonzero(entries * (n_rows / m) <= free))])
+        return self._summary(self._chances(n_rows))
+
+    def learn(self, solution: Point) -> Certificate:
+        x, y = self._whole(solution.x), self._lift @ solution.y
+        at = self._certified(Point(x, y))
+        if at.objective < self._best.objective:
+            self._best = at
+        sides, before = self._sides(at.z), self._objective
+        self._move_centre(at)
+        if self._is_sampling:
+            self._is_sampling = self._objective < (1.0 - _RESTING) * before
+            self._is_cold, self.has_news = False, True
+            self._groups = self._sides(self._z) + 3 * (self._slope > 0.0)
+        else:
+            shares = np.divide(at.point.y, self._slope, out=np.zeros(len(y)), where=y != 0.0)
+            levels = np.where(self._alone, 1 + (shares > 0.5), 0)
+            self._needed = self._alone & (shares > 0.0) & (shares < 1.0)
+            n_groups = self._groups.max() + 1
+            self._groups = _renumbered(9 * self._groups + 3 * levels + sides)
+            self.has_news = self._groups.max() >= n_groups or self._misses_columns(at)
+        self._s = at.s
+        if self._is_sampling and len(self.columns) < len(x) and not self._alone.all():
+            # The grouped rows have kept their old multipliers, which would misprice the columns.
+            sides = self._sides(self._z)
+            y = np.where(sides == 1, at.point.y, self._slope * (sides == 2))
+            self._s = -self._A.rmatvec(y)
+        # The multipliers may prove an earlier point optimal, where the summary has several.
+        paired = certify(self._problem, Point(self._best.point.x, at.point.y), self._best.z)
+        return min(at, paired, key=lambda certificate: certificate.error)
+
+    def _chances(self, n_rows: float) -> Floats:
+        """The chance that each row enters. Rows with a chance of 1 enter as they are."""
+        weights = np.abs(self._slope)
+        if n_rows >= np.count_nonzero(weights):
+            return np.sign(weights)
+        if self._is_cold:  # no row is nearer than another, so each class gets half of the sample
+            return _spread(weights, self._slope > 0.0, n_rows)
+        distances = np.abs(self._z - self._problem.g.kink)
+        merit = weights * self._swing / np.maximum(distances, _ON_KINK)
+        if self._is_sampling:
+            return _spread(merit, self._sides(self._z) == 2, n_rows)
+        merit *= self._rng.uniform(1.0, 1.001, len(merit))  # ties
+        return ((merit > np.partition(merit, -int(n_rows))[-int(n_rows)]) | self._needed) * 1.0
+
+    def _summary(self, chances: Floats) -> tuple[Problem, Point]:
+        slope, kink, m = self._slope, self._problem.g.kink, len(chances)
+        rows = np.flatnonzero(self._rng.random(m) < chances)
+        self._alone = chances == 1.0
+        grouped = np.flatnonzero(~self._alone & (slope != 0.0) & (not self._is_cold))
+        # The bend of a row that its group counts as losing is on the side where it stops losing.
+        flips = (self._sides(self._z)[rows] == 2) & ~self._alone[rows] & (not self._is_cold)
+        slopes = np.where(flips, -slope[rows], slope[rows]) / chances[rows]
+        labels = _renumbered(self._groups[grouped])
+        totals = np.bincount(labels, np.abs(slope[grouped]))
+        singles = sp.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)), (len(rows), m))
+        means = sp.csr_array((slope[grouped] / totals[labels], (labels, grouped)), (len(totals), m))
+        mix, slopes = sp.vstack([singles, means]), np.append(slopes, totals)
+        self._lift, self.n_rows = mix.T, len(slopes)
+
+        A = self._A.combined(singles, means, self.columns)
+        g = Penalty.of(
+            len(slopes), kink=mix @ kink, left=np.minimum(slopes, 0), right=np.maximum(slopes, 0)
+        )
+        problem = Problem(A, self._problem.f.take(self.columns), g)
+        return problem, problem.starting_point(self._x[self.columns])
+
+    def _move_centre(self, to: Certificate) -> None:
+        """To the lowest point on the way, which costs no pass."""
+        f, g = self._problem.f, self._problem.g
+        dx, dz = to.point.x - self._x, to.z - self._z
+
+        def objective(t: float) -> float:
+            return f(self._x + t * dx) + g(self._z + t * dz)
+
+        found = minimize_scalar(objective, bounds=(0.0, 1.0), options={"xatol": 0.02})
+        self._objective, t = min((self._objective, 0.0), (found.fun, found.x), (to.objective, 1.0))
+        self._x, self._z = (to.point.x, to.z) if t == 1.0 else (self._x + t * dx, self._z + t * dz)
+        # A row that has just moved far may do so again.
+        self._swing = np.abs(dz) + (np.abs(dz).mean() or 1.0)
+
+    def _sides(self, z: Floats) -> Indices:
+        """0 for a row that loses nothing, 1 for one on its kink, and 2 for one that loses."""
+        loss = np.sign(self._slope) * (z - self._problem.g.kink)
+        return (loss >= -_ON_KINK).astype(np.int64) + (loss > _ON_KINK)
+
+    def _certified(self, point: Point) -> Certificate:
+        g = self._problem.g
+        y = np.clip(point.y, g.left, g.right)
+        self._A.prepare_products(point.x, y)
+        return certify(self._problem, Point(point.x, y))
+
+
+def _spread(merit: Floats, halves: Mask, n_rows: float) -> Floats:
+    """Chances in proportion to merit, but at most 1, that give each half as many rows."""
+    chances = np.zeros(len(merit))
+    smaller, larger = sorted((halves & (merit > 0), ~halves & (merit > 0)), key=np.count_nonzero)
+    for half, share in ((smaller, 0.5), (larger, 1.0)):
+        wanted, own = share * (n_rows - chances.sum()), merit[half]
+        chances[half] = np.minimum(own * _level(own, wanted), 1.0)
+    return chances
+
+
+def _level(merit: Floats, wanted: float) -> float:
+    """The factor at which min(factor·merit, 1) sums to `wanted`."""
+    count = int(wanted)
+    if count >= len(merit):
+        return np.inf
+    parted = np.partition(merit, len(merit) - count - 1)
+    top = np.sort(parted[len(merit) - count - 1 :])
+    rest = parted[: len(merit) - count - 1].sum() + np.cumsum(top)
+    return float(np.max((wanted - np.arange(count, -1, -1)) / rest))
+
+
+def _renumbered(labels: Indices) -> Indices:
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
