@@ -22,6 +22,8 @@ _LANCZOS_STEPS, _MARGIN = 20, 1.1
 _LOOSEST_BOUND = 8.0
 # The most entries worth writing out, and the least and the most products of an easy solve.
 _SMALL, _FEW_PRODUCTS, _TRIAL = 1e7, 200, 1000
+# With orthogonal rows, even a dense solution rarely takes more iterations than this.
+_LONG_TRIAL = 15_000
 
 
 class OperatorMatrix(Matrix):
@@ -65,8 +67,10 @@ class OperatorMatrix(Matrix):
     def patience(self) -> float:
         """The iterations worth spending on products, before the entries are better written out."""
         m, n = self.shape
-        if m * n > _SMALL or self.has_orthogonal_rows:
+        if m * n > _SMALL:
             return np.inf
+        if self.has_orthogonal_rows:
+            return _LONG_TRIAL
         return _TRIAL * (min(m, n) > _FEW_PRODUCTS and self.is_well_conditioned)
 
     @cached_property
