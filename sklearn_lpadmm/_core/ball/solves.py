@@ -10,6 +10,7 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats, Mask
 from sklearn_lpadmm._core.budget import Budget
 from sklearn_lpadmm._core.certificate import Certificate
+from sklearn_lpadmm._core.choice import automatic_solver
 from sklearn_lpadmm._core.result import Result, Solution, as_history
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
@@ -33,7 +34,7 @@ class Solves:
     def origin(self) -> tuple[Point, Floats, float]:
         """The best fit at which f is 0, its residual, and the least λ whose Lasso it solves."""
         weights = self.f.right
-        x = self.least_squares(weights == 0.0).point.x
+        x = np.zeros_like(weights) if weights.all() else self.least_squares(weights == 0.0).point.x
         residual = self.A.matvec(x) - self.b
         pull = -self.A.rmatvec(residual)
         pull = np.where(self.f.lower < 0.0, np.abs(pull), pull)
@@ -76,6 +77,9 @@ class Solves:
         objective, gap, primal, dual = best[3:]
         history = as_history(budget.snapshots)
         result = Result(status, objective, gap, primal, dual, budget.iterations, history)
+        if not self._solver:  # the answer needed no solve
+            problem = Problem(self.A, self.f, Penalty.box(self.b, self.b))
+            self._solver = (self.settings.solver or automatic_solver(problem))._name
         return Solution(best.point, result, self._solver)
 
     def _solve(self, f: Penalty, g: Penalty, start: Point | None, tol: float) -> Solution:

@@ -109,16 +109,22 @@ class _Move(NamedTuple):
     next_step: float
 
 
+class _Anchor(NamedTuple):
+    z: Floats
+    Az: Floats
+    x: Floats
+    y: Floats
+
+
 class _Splitting:
-    """z, its image under A, and the point (x, y) that the last pass took from it."""
+    """z and x = prox(z), their images under A, and the multipliers of the last pass."""
 
     def __init__(self, problem: Problem, start: Point, rho: float | None) -> None:
         assert isinstance(problem.A, OperatorMatrix)
         self._A, f, g = problem.A, problem.f, problem.g
         self._f = f.table[:, :1].copy() if _is_uniform(f.table) else f.table
         self._g, self._squares = g.table, self._A.row_bounds
-        self.x, self.y, self._next_x = np.empty(len(f)), start.y.copy(), start.x.copy()
-        self._Ax = self._A.matvec(start.x)
+        self.x, self.y, self._Ax = start.x.copy(), start.y.copy(), self._A.matvec(start.x)
         self.residual, self.error = 0.0, math.inf
         #: The number of rows, and of variables off their kinks, as shares of all variables.
         self.shape = len(g) / len(f)
@@ -129,7 +135,7 @@ class _Splitting:
         self.step = 1.0 / rho if rho else self._first_step(problem)
         self._z = start.x + self.step * f.subgradient(start.x, -self._A.rmatvec(self.y))
         self._Az = self._A.matvec(self._z)
-        self._anchor, self._anchor_Az = self._z, self._Az
+        self._anchor = _Anchor(*(v.copy() for v in (self._z, self._Az, self.x, self.y)))
 
     def _first_step(self, problem: Problem) -> float:
         """The distance that x is likely to cover, over the size of its slopes."""
@@ -142,44 +148,34 @@ class _Splitting:
         return max(settled, 2.0 * float(np.linalg.norm(misfit)) / (self.shape * slopes))
 
     def advance(self, move: _Move) -> None:
-        A, self.step = self._A, move.next_step
-        self.x, self._next_x = self._next_x, self.x
-        primal = _move_rows(
-            self._g, self._squares, self._Ax, self._Az, self._anchor_Az, self.y, *move
-        )
-        self.residual, dual = _move_columns(self._z, self.x, A.rmatvec(self.y), self._anchor, *move)
-        self.free = max(_shrink(self._f, self._z, self.step, self._next_x), 1) / len(self.x)
-        self._Ax = A.matvec(self._next_x)
+        A, x, y, anchor, self.step = self._A, self.x, self.y, self._anchor, move.next_step
+        primal = _move_rows(self._g, self._squares, self._Ax, self._Az, anchor.Az, y, move)
+        self.residual, dual = _move_columns(self._z, x, A.rmatvec(y), anchor.z, move)
+        self.free = max(_shrink(self._f, self._z, self.step, x), 1) / len(x)
+        self._Ax = A.matvec(x)
         self.error = max(_PRIMAL_PEAK * primal, _DUAL_PEAK * dual)
 
     def restart(self, step: float) -> None:
         """Change the step but not x or s, and drop the anchor there."""
-        _stretch(self._z, self._next_x, step / self.step)
-        _stretch(self._Az, self._Ax, step / self.step)
-        self._anchor, self._anchor_Az = self._z.copy(), self._Az.copy()
-        self._anchor_x, self._anchor_y, self.step = self._next_x.copy(), self.y.copy(), step
+        anchor, factor, self.step = self._anchor, step / self.step, step
+        _stretch(self._z, self.x, factor, anchor.z)
+        _stretch(self._Az, self._Ax, factor, anchor.Az)
+        anchor.x[:], anchor.y[:] = self.x, self.y
 
     def distances_from_anchor(self) -> tuple[float, float]:
-        """How far x and the slopes have moved."""
-        dx, dy = self._next_x - self._anchor_x, self.y - self._anchor_y
+        """How far x and the slopes have moved. This spoils the anchor, so a restart must follow."""
+        dx, dy = self._anchor.x, self._anchor.y
+        dx -= self.x
+        dy -= self.y
         return math.sqrt(dx @ dx), math.sqrt(dy @ (self._squares * dy))
 
 
 @kernel
 def _move_rows(
-    g: Floats,
-    squares: Floats,
-    Ax: Floats,
-    Az: Floats,
-    anchor: Floats,
-    y: Floats,
-    step: float,
-    row_step: float,
-    length: float,
-    pull: float,
-    next_step: float,
+    g: Floats, squares: Floats, Ax: Floats, Az: Floats, anchor: Floats, y: Floats, move: _Move
 ) -> float:
     """Find y and move Az. Returns the relative distance of Ax from the row values."""
+    step, row_step, length, pull, next_step = move
     misfit = size = 0.0
     for i in range(len(y)):
         As = (Az[i] - Ax[i]) * (1.0 / step)
@@ -196,17 +192,10 @@ def _move_rows(
 
 @kernel
 def _move_columns(
-    z: Floats,
-    x: Floats,
-    Aty: Floats,
-    anchor: Floats,
-    step: float,
-    row_step: float,
-    length: float,
-    pull: float,
-    next_step: float,
+    z: Floats, x: Floats, Aty: Floats, anchor: Floats, move: _Move
 ) -> tuple[float, float]:
     """Move z. Returns ‖s + Aᵀy‖, and its relative size where x is large."""
+    step, _, length, pull, next_step = move
     squares = violation = size = 0.0
     for j in range(len(z)):
         s = (z[j] - x[j]) * (1.0 / step)
@@ -244,6 +233,6 @@ def _is_uniform(table: Floats) -> bool:
 
 
 @kernel
-def _stretch(z: Floats, x: Floats, factor: float) -> None:
+def _stretch(z: Floats, x: Floats, factor: float, copy: Floats) -> None:
     for j in range(len(z)):
-        z[j] = x[j] + factor * (z[j] - x[j])
+        z[j] = copy[j] = x[j] + factor * (z[j] - x[j])
