@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
 import math
@@ -11,9 +12,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import scipy.sparse as sp
+from joblib import parallel_config
 from sklearn.utils import check_array
 
 from sklearn_lpadmm._estimators.validation import check_data, check_structure
+from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.chunked import ChunkedMatrix
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -38,6 +41,13 @@ def check_samples(estimator: Any, X: Any, y: Any, **options: Any) -> tuple[Any, 
 
 def chunked_matrix(X: Any, intercept: bool) -> ChunkedMatrix:
     return ChunkedMatrix(X, intercept, _check_chunk)
+
+
+def in_turn_on_dask(A: Matrix) -> contextlib.AbstractContextManager:
+    """Subproblems on a Dask array run one after another, for each already uses every worker."""
+    return (
+        parallel_config("sequential") if isinstance(A, ChunkedMatrix) else contextlib.nullcontext()
+    )
 
 
 def lazy_on_dask(method: Method) -> Method:

@@ -17,7 +17,12 @@ from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
-from sklearn_lpadmm._estimators.dask_arrays import check_samples, is_dask, lazy_on_dask
+from sklearn_lpadmm._estimators.dask_arrays import (
+    check_samples,
+    in_turn_on_dask,
+    is_dask,
+    lazy_on_dask,
+)
 from sklearn_lpadmm._estimators.design import Design
 from sklearn_lpadmm._estimators.validation import (
     check_data,
@@ -212,7 +217,8 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         )
         solve_one = functools.partial(_solve_target, design.A, f, weights)
         items = list(zip(targets, starts, strict=True))
-        solutions = self._solve_all(solve_one, items, settings or self._settings())
+        with in_turn_on_dask(design.A):
+            solutions = self._solve_all(solve_one, items, settings or self._settings())
         starts[:] = [solution.point.x for solution in solutions]
 
         coef, intercept = design.model(starts)

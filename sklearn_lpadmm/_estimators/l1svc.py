@@ -16,7 +16,12 @@ from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
-from sklearn_lpadmm._estimators.dask_arrays import check_samples, is_dask, lazy_on_dask
+from sklearn_lpadmm._estimators.dask_arrays import (
+    check_samples,
+    in_turn_on_dask,
+    is_dask,
+    lazy_on_dask,
+)
 from sklearn_lpadmm._estimators.design import Design
 from sklearn_lpadmm._estimators.merging import merge_rows
 from sklearn_lpadmm._estimators.validation import check_classes, check_data, check_weights
@@ -211,7 +216,8 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
         C = check_real("C", self.C, above=True)
         items = list(zip(model.parts, starts, strict=True))
         solve_one = functools.partial(_solve_part, model, C)
-        solutions = self._solve_all(solve_one, items, settings or self._settings())
+        with in_turn_on_dask(design.A):
+            solutions = self._solve_all(solve_one, items, settings or self._settings())
         starts[:] = [(x, y / C) for (x, y), *_ in solutions]
         self.coef_, self.intercept_ = design.model(model.weights(solutions))
         self._keep_starts(model.A.shape, starts)
