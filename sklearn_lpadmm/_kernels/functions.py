@@ -11,13 +11,12 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._jit import kernel, subroutine
-from sklearn_lpadmm._kernels.samples import Samples
+from sklearn_lpadmm._kernels.samples import LARGEST, Samples
 from sklearn_lpadmm._transforms.lanes import aligned_empty
 
 NAMES = ("linear", "poly", "rbf", "sigmoid")
 
 _TILE = 256
-_LARGEST = 1e150
 
 # ‖a‖² + ‖b‖² − 2a·b is rounding noise below this share of ‖a‖² + ‖b‖².
 _SAME_POINT = 2e-15
@@ -44,13 +43,16 @@ class KernelFunction(NamedTuple):
         """Whether it is so on any data."""
         return self.name != "sigmoid" and (self.name != "poly" or self.coef0 >= 0.0)
 
+    @property
+    def ignores_shifts(self) -> bool:
+        """Whether moving all samples alike changes no more of a classifier than its intercept."""
+        return self.name in ("linear", "rbf")
+
     def check_range(self, samples: Samples) -> None:
-        """Refuse samples on which the values, or their sums and squares, would overflow."""
-        largest = float(samples.squares.max(initial=0.0))
-        power = self.degree if self.name == "poly" else 1
-        base = self.gamma * largest + abs(self.coef0) if self.name == "poly" else largest
-        if not (largest < _LARGEST and (base <= 1.0 or base < _LARGEST ** (1.0 / max(power, 1)))):
-            raise ValueError(f"X is too large for the {self.name} kernel. Scale the features.")
+        """Refuse samples on which a polynomial would overflow."""
+        base = self.gamma * samples.squares.max(initial=0.0) + abs(self.coef0)
+        if self.name == "poly" and base > LARGEST ** (1.0 / max(self.degree, 1)):
+            raise ValueError("X is too large for this polynomial kernel. Scale the features.")
 
     def tiles(
         self, A: Samples, B: Samples, *, upper: bool = False

@@ -17,12 +17,16 @@ from sklearn_lpadmm._transforms.lanes import WIDTH, aligned_empty, load, store
 
 # Sparse samples are spread out this many at a time, so that their sums fill four registers.
 _PANEL = 4 * WIDTH
+_SWAMPED = 0.99
+
+#: The largest kernel value whose sums and squares are safe.
+LARGEST = 1e150
 
 
 class DenseSamples:
     def __init__(self, X: Any) -> None:
         self.X = as_floats(X)
-        self.squares = np.einsum("ij,ij->i", self.X, self.X)
+        self.squares = _checked(np.einsum("ij,ij->i", self.X, self.X))
         #: Multiplications in one inner product.
         self.length: float = X.shape[1]
 
@@ -41,7 +45,7 @@ class SparseSamples:
         self.X = sp.csr_array(X)
         transpose = SparseMatrix.of(self.X.T)
         self._samples = transpose.columns
-        self.squares = transpose.column_norms**2
+        self.squares = _checked(transpose.column_norms**2)
         self.length = transpose.nnz / max(len(self), 1)
 
     def __len__(self) -> int:
@@ -67,13 +71,25 @@ class SparseSamples:
 Samples = DenseSamples | SparseSamples
 
 
-def comparable(X: Any, Y: Any, *, centred: bool) -> tuple[Samples, Samples]:
-    """Two sets in one form, sparse if either is. `centred` allows a shift of both to Y's mean."""
+def comparable(X: Any, Y: Any, *, may_shift: bool) -> tuple[Samples, Samples]:
+    """Two sets in one form, which is sparse if either is."""
     if sp.issparse(X) or sp.issparse(Y):
         return SparseSamples(X), SparseSamples(Y)
-    if centred and len(Y):
-        X, Y = X - (mean := Y.mean(axis=0)), Y - mean
-    return DenseSamples(X), DenseSamples(Y)
+    second = DenseSamples(Y)
+    if may_shift and len(Y) and is_far_from_origin(second.squares.mean(), mean := Y.mean(axis=0)):
+        return DenseSamples(X - mean), DenseSamples(Y - mean)
+    return DenseSamples(X), second
+
+
+def is_far_from_origin(mean_square: Any, mean: Floats) -> bool:
+    """Whether the mean swamps the samples' differences, so that it is best subtracted."""
+    return bool(mean @ mean > _SWAMPED * mean_square)
+
+
+def _checked(squares: Floats) -> Floats:
+    if not squares.max(initial=0.0) < LARGEST:
+        raise ValueError("X is too large for a kernel: its products overflow. Scale the features.")
+    return squares
 
 
 @kernel

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices
-from sklearn_lpadmm._jit import kernel, subroutine
+from sklearn_lpadmm._jit import by_reference, kernel, subroutine
 from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
 from sklearn_lpadmm._problem.penalty import (
     CURVATURE,
@@ -33,8 +33,8 @@ from sklearn_lpadmm._solvers.rac.factor import (
 )
 from sklearn_lpadmm._solvers.rac.lagrangian import Lagrangian, gradient, is_free, length, move
 
-# A block is left as it is after this many passes or multiplications.
-_MOST_PASSES, _MOST_WORK = 200, 5e8
+# A block is left as it is after this many passes, Newton steps or multiplications.
+_MOST_PASSES, _MOST_NEWTON_STEPS, _MOST_WORK = 200, 16, 5e8
 # What a Newton step may cost, against the coordinate steps since the last.
 _NEWTON_SHARE = 0.7
 # Where a move costs far more than a look, a pass skips what gains under this share of the best.
@@ -51,6 +51,13 @@ def minimise_block(
 
     Returns the work done, in multiplications.
     """
+    return _minimise(by_reference(L), block, by_reference(factor), by_reference(scratch), forcing)
+
+
+@subroutine
+def _minimise(
+    L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch, forcing: float
+) -> float:
     credit = factor.credit[0]
     look = push = 0.0
     for j in block:
@@ -58,6 +65,7 @@ def minimise_block(
         push += length(L.P, j)
     greed = _GREED if push > 2.0 * look else 0.0
     work = achieved = best = 0.0
+    n_newton_steps = 0
     for count in range(_MOST_PASSES):
         newton = False
         if greed == 0.0 or count % 4 == 0:
@@ -65,6 +73,7 @@ def minimise_block(
             cost = min(by_updates, afresh)
             newton = cost <= _NEWTON_SHARE * credit + look
         if newton:
+            n_newton_steps += 1
             if by_updates <= afresh:
                 update_factor(L, block, factor, scratch)
             else:
@@ -75,7 +84,8 @@ def minimise_block(
         found, gain, best, spent, crossed = _coordinate_pass(L, block, threshold)
         achieved, work, credit = achieved + gain, work + look + spent, credit + look + spent
         is_exact = newton and not crossed and threshold == 0.0
-        if is_exact or found <= forcing * achieved or work > _MOST_WORK:
+        is_spent = work > _MOST_WORK or n_newton_steps == _MOST_NEWTON_STEPS
+        if is_exact or is_spent or found <= forcing * achieved:
             break
     factor.credit[0] = credit
     return work
@@ -117,7 +127,7 @@ def _newton_step(
 
     Returns the gain and the work.
     """
-    R, members, _ = factor
+    R, members = factor.R, factor.members
     spare, descent, direction, position = vectors[0], vectors[1], vectors[2], vectors[3]
     for k in range(members[-1]):
         j = members[k]

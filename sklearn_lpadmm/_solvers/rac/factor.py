@@ -78,7 +78,7 @@ def costs(L: Lagrangian, block: Indices, factor: Factor, wanted: Mask) -> tuple[
 @subroutine
 def update_factor(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch) -> None:
     """Drop the members that are no longer free, and take in the variables that now are."""
-    R, members, _ = factor
+    R, members = factor.R, factor.members
     wanted, column = scratch.wanted, scratch.vectors[0]
     for j in block:
         wanted[j] = is_free(L, j)
@@ -102,7 +102,7 @@ def update_factor(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratc
 @subroutine
 def new_factor(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch) -> None:
     """Factor the free variables' block afresh. If P is indefinite there, it gets no members."""
-    R, members, _ = factor
+    R, members = factor.R, factor.members
     size = 0
     for j in block:
         if is_free(L, j) and size < len(R):
@@ -125,7 +125,7 @@ def new_factor(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch) 
 
 @subroutine
 def remove_member(factor: Factor, index: int, spare: Floats) -> None:
-    R, members, _ = factor
+    R, members = factor.R, factor.members
     delete(R, members[-1], index, spare)
     members[-1] -= 1
     for k in range(index, members[-1]):

@@ -27,45 +27,57 @@ _LEAST, _MOST = 1024, 2000
 _SMALL, _MEDIUM = 512, 3500
 # Settled variables that are taken along, for each one that is not.
 _SPARE = 0.2
+# A gradient that changes by this share of its terms has changed by rounding alone.
+_ROUNDING = 1e-13
 
 
 class ActiveSet(NamedTuple):
     variables: Indices
+    #: The problem in those variables, while the others stand still.
+    problem: Problem
     #: Whether it holds every unsettled variable, so that an accurate solve may be the last.
     is_complete: bool
 
 
-def draw(problem: Problem, P: Matrix, point: Point, stream: Stream) -> ActiveSet | None:
-    """The next variables to solve for, or None if it is best to take them all from now on."""
-    A, (x, y), n = problem.A, point, len(point.x)
-    if n <= _SMALL:
-        return None
-    keys, sides = np.empty(n), A.rmatvec(np.ones(len(y)))
-    pull = -P.matvec(x) - A.rmatvec(y)
-    n_free, n_unsettled = _rank(problem.f.table, x, pull, stream, keys, sides)
+class Shrinking:
+    def __init__(self, problem: Problem, P: Matrix, stream: Stream) -> None:
+        self._problem, self._P, self._stream = problem, P, stream
+        self._pull = np.full(P.shape[0], np.inf)
+        #: Whether the last set's solve changed nothing.
+        self.is_at_rest = False
+
+    def draw(self, point: Point) -> ActiveSet | None:
+        """The next set, or None if it is best to take all the variables from now on."""
+        A, (x, y), n = self._problem.A, point, len(point.x)
+        if n <= _SMALL:
+            return None
+        Px = self._P.matvec(x)
+        last_pull, self._pull = self._pull, -Px - A.rmatvec(y)
+        self.is_at_rest = np.abs(self._pull - last_pull).max() <= _ROUNDING * np.abs(Px).max()
+        keys, sides = np.empty(n), A.rmatvec(np.ones(len(y)))
+        n_free, n_unsettled = _rank(self._problem.f.table, x, self._pull, self._stream, keys, sides)
+        size = _set_size(n, n_free, n_unsettled) if x.any() else _PROBE
+        if size == n:
+            return None
+        # A set that can only move Ax one way cannot move at all, so each way gets its share.
+        for side in (np.flatnonzero(sides > 0.0), np.flatnonzero(sides < 0.0)):
+            keys[side[_least(keys[side], min(size, _LEAST) // 4)]] = -np.inf
+        variables = np.sort(_least(keys, size))
+        return ActiveSet(variables, self._restricted(x, Px, variables), size >= n_unsettled)
+
+    def _restricted(self, x: Floats, Px: Floats, variables: Indices) -> Problem:
+        whole, part = self._problem, x[variables]
+        A = whole.A.block(np.arange(len(whole.g)), variables)
+        P = self._P.block(variables, variables)
+        f = whole.f.take(variables).transformed(tilt=Px[variables] - P.matvec(part))
+        return Problem(A, f, whole.g.transformed(shift=whole.A.matvec(x) - A.matvec(part)), P)
+
+
+def _set_size(n: int, n_free: int, n_unsettled: int) -> int:
     wanted = int((1.0 + _SPARE) * n_unsettled) + _PROBE
-    if not x.any():
-        size = _PROBE
-    elif n <= _MEDIUM and 3 * wanted > 2 * n:
-        return None
-    elif n_unsettled < _MOST:
-        size = min(wanted, _MOST)
-    else:
-        size = min(max(2 * n_free, _LEAST), _MOST)
-
-    # A set that can only move Ax one way cannot move at all, so each way gets a quarter at least.
-    for side in (np.flatnonzero(sides > 0.0), np.flatnonzero(sides < 0.0)):
-        keys[side[_least(keys[side], min(size, _LEAST) // 4)]] = -np.inf
-    return ActiveSet(np.sort(_least(keys, size)), size >= n_unsettled)
-
-
-def restricted(problem: Problem, P: Matrix, x: Floats, variables: Indices) -> Problem:
-    """The problem in some of the variables, while the others stay as they are in x."""
-    A, part = problem.A, x[variables]
-    A_part, P_part = A.block(np.arange(A.shape[0]), variables), P.block(variables, variables)
-    f = problem.f.take(variables).transformed(tilt=P.matvec(x)[variables] - P_part.matvec(part))
-    g = problem.g.transformed(shift=A.matvec(x) - A_part.matvec(part))
-    return Problem(A_part, f, g, P_part)
+    if n <= _MEDIUM and 3 * wanted > 2 * n:
+        return n
+    return min(wanted if n_unsettled < _MOST else max(2 * n_free, _LEAST), _MOST)
 
 
 def _least(keys: Floats, count: int) -> Indices:

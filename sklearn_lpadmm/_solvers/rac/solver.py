@@ -9,7 +9,7 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 from sklearn_lpadmm._solvers.rac.assembly import SCHEMES
 from sklearn_lpadmm._solvers.rac.run import Run
-from sklearn_lpadmm._solvers.rac.shrinking import draw, restricted
+from sklearn_lpadmm._solvers.rac.shrinking import Shrinking
 from sklearn_lpadmm._solvers.sampling import Stream, new_stream
 
 _BLOCK_SIZE = 2048
@@ -84,14 +84,13 @@ class RACADMM(Solver):
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
         stream, P, point = new_stream(control.seed), problem.P, start
         if P is not None and not P.has_cheap_blocks and self.working_set:
-            while (active := draw(problem, P, point, stream)) is not None:
-                x, variables = point.x.copy(), active.variables
-                part = restricted(problem, P, x, variables)
-                run = self._run(part, Point(x[variables], point.y), stream)
-                count = _settle(run, active.is_complete, control.iterations_left)
-                x[variables], y = run.point
+            shrinking = Shrinking(problem, P, stream)
+            while (active := shrinking.draw(point)) is not None:
+                run = self._run(active.problem, Point(point.x[active.variables], point.y), stream)
+                count, x = _settle(run, active.is_complete, control.iterations_left), point.x.copy()
+                x[active.variables], y = run.point
                 yield Iterate(*(point := Point(x, y)), count)
-                if run.trail.is_over and (active.is_complete or run.trail.has_diverged):
+                if run.trail.has_diverged or (active.is_complete and shrinking.is_at_rest):
                     return
         run, total = self._run(problem, point, stream, control.memory.get("penalty")), 0
         while not run.trail.is_over:
@@ -116,9 +115,9 @@ def _settle(run: Run, is_complete: bool, most: int) -> int:
     """Sweep an active set until its steps have shrunk, and return how often."""
     share, forcing = (_SETTLED, _FINE) if is_complete else (_ROUGHLY_SETTLED, _ROUGH)
     count, work, longest = 0, 0.0, 0.0
-    while count < min(most, _CHECK_SWEEPS) and work < _SETTLING_WORK and not run.trail.is_over:
+    while count < min(most, _CHECK_SWEEPS) and work < _SETTLING_WORK and not run.trail.has_diverged:
         work += run.sweep(forcing)
         count, longest = count + 1, max(longest, run.trail.step)
-        if run.trail.step <= share * longest and not run.trail.is_idle:
+        if run.trail.step <= share * longest or run.trail.is_idle:
             break
     return count
