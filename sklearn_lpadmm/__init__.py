@@ -3,6 +3,7 @@
 from sklearn_lpadmm._estimators.basis_pursuit.estimator import BasisPursuit
 from sklearn_lpadmm._estimators.covariance.estimator import SparseInverseCovariance
 from sklearn_lpadmm._estimators.elastic_net import ElasticNetADMM
+from sklearn_lpadmm._estimators.kernel_svc.estimator import KernelSVC
 from sklearn_lpadmm._estimators.l1svc import L1SVC
 from sklearn_lpadmm._estimators.separable_nmf.estimator import SeparableNMF
 from sklearn_lpadmm._programs.linprog import linprog
@@ -20,6 +21,7 @@ __all__ = [
     "BasisPursuit",
     "ConsensusADMM",
     "ElasticNetADMM",
+    "KernelSVC",
     "ProgramResult",
     "SeparableNMF",
     "SparseInverseCovariance",
