@@ -1,0 +1,1 @@
+"""Walking a penalty with warm starts, and choosing its value."""

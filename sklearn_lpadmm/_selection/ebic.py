@@ -1,0 +1,105 @@
+"""The extended Bayesian information criterion of a graph (Foygel and Drton, 2010)."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._parameters import check_real
+
+_MAX_SWEEPS = 1000
+# With few samples W starts singular, and gains rank within a few sweeps if it ever does.
+_SINGULAR_SWEEPS = 10
+# A variable with less of its variance left unexplained is a combination of the others.
+_SINGULAR = 1e-10
+
+
+def extended_bic(estimator: Any, X: Any, *, gamma: float = 0.5) -> float:
+    """Score the graph of a fitted precision matrix by the extended BIC. Lower is better.
+
+    For a graph of E edges on p variables and n samples, this is::
+
+        −2·log-likelihood + E·log(n) + 4·gamma·E·log(p)
+
+    The likelihood is the Gaussian one, maximised over the precision matrices with that graph. So
+    only the pattern of zeros is judged, and not the shrinkage of the estimate.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted model with `precision_`, such as :class:`SparseInverseCovariance`.
+    X : array-like of shape (n_samples, n_features)
+        The samples that it was fitted to.
+    gamma : float, default=0.5
+        From 0, the ordinary BIC, to 1. Larger values choose fewer edges.
+
+    Returns
+    -------
+    float
+        The criterion, or infinity if the graph is too dense for the likelihood to have a maximum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lpadmm import SparseInverseCovariance, extended_bic, regularization_path
+    >>> X = np.random.default_rng(0).standard_normal((500, 6)).cumsum(axis=1)  # a chain
+    >>> path = regularization_path(SparseInverseCovariance(), X)
+    >>> best = min(path.estimators, key=lambda model: extended_bic(model, X))
+    >>> int(np.count_nonzero(np.triu(best.precision_, 1)))
+    5
+    """
+    gamma = check_real("gamma", gamma, 0.0, 1.0)
+    check_is_fitted(estimator, "precision_")
+    if getattr(estimator, "covariance", None) == "precomputed":
+        raise ValueError("extended_bic needs the samples, and not a precomputed covariance.")
+    X = validate_data(estimator, X, reset=False, dtype=np.float64, ensure_min_samples=2)
+    n, p = X.shape
+    if not getattr(estimator, "assume_centered", False):
+        X = X - X[0]  # so that a constant column is exactly zero
+        X -= X.mean(axis=0)
+    deviations = np.sqrt(np.mean(X**2, axis=0))
+    varies = deviations > 0  # a constant has no density, in any graph
+    Z = X[:, varies] / deviations[varies]
+    graph = (estimator.precision_ != 0) & ~np.eye(p, dtype=bool)
+
+    log_det = _completed_log_det(Z.T @ Z / n, graph[np.ix_(varies, varies)])
+    log_det += 2 * np.log(deviations[varies]).sum()
+    deviance = n * (log_det + varies.sum() * (1 + math.log(2 * math.pi)))
+    return float(deviance + graph.sum() / 2 * (math.log(n) + 4 * gamma * math.log(p)))
+
+
+def _completed_log_det(S: Floats, graph: np.ndarray) -> float:
+    """log det of the likeliest covariance W, or infinity if that is singular.
+
+    W equals S on the graph and has the largest determinant. Each step maximises it over one row,
+    by regressing a variable on its neighbours.
+    """
+    W, previous = S.copy(), -math.inf
+    neighbours = [np.flatnonzero(row) for row in graph]
+    for sweep in range(_MAX_SWEEPS):
+        for j, near in enumerate(neighbours):
+            row = np.zeros(len(S))
+            if near.size:
+                rows = W[near]
+                _, weights, singular = dposv(rows[:, near], S[j, near])
+                if singular:
+                    return math.inf
+                row = weights @ rows
+            row[j] = 1.0
+            W[j] = W[:, j] = row
+        factor, singular = dpotrf(W)
+        pivots = np.diag(factor) ** 2
+        if singular or np.any(pivots < _SINGULAR):
+            if sweep >= _SINGULAR_SWEEPS:
+                return math.inf
+            continue
+        log_det = float(np.log(pivots).sum())
+        if log_det - previous < 1e-9 * len(S):
+            break
+        previous = log_det
+    return log_det

@@ -1,0 +1,84 @@
+"""The models along a grid of penalties."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._selection.walk import Walk, addressed, given_values, last_step, penalty_name
+
+
+@dataclass(frozen=True, eq=False)
+class RegularizationPath:
+    """What :func:`regularization_path` returns.
+
+    Attributes
+    ----------
+    parameter : str
+        The name of the penalty, as `set_params` takes it.
+    values : ndarray of shape (n_values,)
+        Its values.
+    estimators : list
+        A fitted estimator for each value. Pipelines share their earlier steps.
+    """
+
+    parameter: str
+    values: Floats
+    estimators: list[Any] = field(repr=False)
+
+    @property
+    def coefs(self) -> Floats:
+        """Each model's `coef_`, or `precision_` for a graph, stacked along a first axis."""
+        models = [last_step(estimator)[1] for estimator in self.estimators]
+        name = "precision_" if hasattr(models[0], "precision_") else "coef_"
+        if not hasattr(models[0], name):
+            raise AttributeError(f"{type(models[0]).__name__} has no coefficients: see estimators.")
+        return np.stack([getattr(model, name) for model in models])
+
+
+def regularization_path(
+    estimator: Any, X: Any, y: Any = None, values: ArrayLike | int | None = None, **params: Any
+) -> RegularizationPath:
+    """Fit an estimator at each value of its penalty, each fit starting from the one before.
+
+    Every model is certified to the estimator's `tol`, as a fit of its own would be.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A model of this package, or a `Pipeline` that ends in one. It is cloned. Its penalty is
+        `C`, `alpha`, `sigma` or `noise_level`, whichever it has.
+    X : array-like or sparse matrix
+        The data, as `fit` takes them.
+    y : array-like, default=None
+        The target, if the model has one.
+    values : array-like of shape (n_values,) or int, default=None
+        The values, in any order, or the length of a geometric grid that starts where the model is
+        empty. None means 30.
+    **params
+        Passed to `fit`, such as `sample_weight`.
+
+    Returns
+    -------
+    RegularizationPath
+        The values and their models, in the order given.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_lpadmm import ElasticNetADMM, regularization_path
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> path = regularization_path(ElasticNetADMM(l1_ratio=1.0), X, y, [3.0, 1.0, 0.1])
+    >>> (path.coefs != 0).sum(axis=1)
+    array([0, 3, 7])
+    """
+    name, grid = penalty_name(estimator), given_values(values)
+    walk = Walk(estimator, X, y, addressed(estimator, params))
+    if grid is None:
+        grid = walk.default_values(values)
+    models = dict(walk.models(grid))
+    return RegularizationPath(name, grid, [walk.complete(models[i]) for i in range(len(grid))])
