@@ -12,6 +12,7 @@ import time
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices, Mask
+from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._estimators.separable_nmf.pricing import Pricing
 from sklearn_lpadmm._estimators.separable_nmf.programs import Program
 from sklearn_lpadmm._estimators.separable_nmf.projection import Projection
@@ -19,34 +20,41 @@ from sklearn_lpadmm._estimators.separable_nmf.projection import Projection
 # Distances under this are rounding.
 _TOUCHING = 1e-9
 # Seconds that the choice may take past the deadline.
-_GRACE = 0.5
+_GRACE = 0.3
 
 
 def choose_anchors(
-    program: Program, diagonal: Floats, noise_level: float, deadline: float
+    program: Program, diagonal: Floats, noise_level: float, settings: Settings
 ) -> Indices:
     """As many samples as the trace or, without one, those that noise cannot explain."""
     support = np.flatnonzero(diagonal)
     if len(support) < (program.trace or 1):  # a sample with copies can hold the mass of several
         support = np.union1d(support, program.first_anchors())
     U, mass = program.samples.U[support], diagonal[support]
-    deadline = max(deadline, time.time()) + _GRACE
-    if program.trace is None:
-        # A noisy row and the same mixture of noisy anchors differ by up to twice the noise.
-        return support[_prune(Pricing(U), mass, 2.0 * noise_level + _TOUCHING, deadline)]
-    return support[_merge(Projection(U), mass, program.trace, deadline)]
+    if program.trace is not None:
+        deadline = max(settings.deadline, time.time()) + _GRACE
+        return support[_merge(Projection(U), mass, program.trace, deadline)]
+    # A noisy row and the same mixture of noisy anchors differ by up to twice the noise.
+    reach, is_normalized = 2.0 * noise_level + _TOUCHING, program.samples.norms.min() == 1.0
+    return support[_prune(Pricing(U, settings), mass, reach, is_normalized)]
 
 
-def _prune(pricing: Pricing, mass: Floats, reach: float, deadline: float) -> Mask:
-    """Remove, lightest first, each sample that is within `reach` of the cone of those left."""
-    kept = np.ones(len(mass), bool)
+def _prune(pricing: Pricing, mass: Floats, reach: float, is_normalized: bool) -> Mask:
+    """Remove, lightest first, each sample that is within `reach` of the cone of those left.
+
+    A lone sample that is farther has mass over ½, but so has a mixture that outshines its anchors.
+    """
+    kept = mass > 0.5
     pricing.set_bounds(np.full(len(mass), np.inf))
     for j in np.argsort(mass, kind="stable"):
-        if pricing.distances(np.array([j]), np.ones(1), np.array([reach]), deadline)[0] <= reach:
+        if kept[j] and is_normalized:
+            break
+        distance = pricing.distances(np.array([j]), np.ones(1), np.array([reach]))[0]
+        if pricing.is_spent:
+            break
+        kept[j] = distance > reach
+        if not kept[j]:
             pricing.forbid(j)
-            kept[j] = False
-        elif time.time() >= deadline:
-            kept[j] = mass[j] > 0.5  # which a lone sample has if it is that far from the others
     kept[mass.argmax()] |= not kept.any()
     return kept
 

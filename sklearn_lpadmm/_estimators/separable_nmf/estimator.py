@@ -232,7 +232,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
         hint = np.flatnonzero(np.isin(samples.rows, data.support))
         [solution] = self._solve_all(partial(generate, program), [hint], settings)
         diagonal = solution.point.x
-        chosen = choose_anchors(program, diagonal, noise_level, settings.deadline)
+        chosen = choose_anchors(program, diagonal, noise_level, settings)
         anchors, others = samples.rows[chosen], np.delete(np.arange(len(samples.rows)), chosen)
         components = X[anchors]
         error = Projection(components).error(X, samples.rows[others], samples.copies[others])

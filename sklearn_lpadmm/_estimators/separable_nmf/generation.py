@@ -23,14 +23,13 @@ from sklearn_lpadmm._problem.problem import Point
 _LEAST_NEW_ROWS = 64
 # Every row is checked when the gap on the watched rows is this share of what the others last added.
 _SETTLED = 0.3
-# Cuts are also taken this far from the LP's point towards the best feasible one. They go deeper.
-_TOWARDS_FEASIBLE = (0.5,)
 # The restricted LP is solved to this share of the gap, and more finely after each stall.
 _ACCURACY, _AFTER_STALL, _FINEST = 0.01, 0.3, 1e-13
 _MOST_STALLS = 30
 # An excess under this share of the row's norm is rounding.
 _ROUNDING = 1e-12
 GROW = 1
+TOWARDS = 0.5
 
 
 def generate(program: Program, hint: Indices, settings: Settings) -> Solution:
@@ -50,7 +49,9 @@ def generate(program: Program, hint: Indices, settings: Settings) -> Solution:
         budget.iterations += max(lp.solve(inner), 1)
         previous, gap = gap, search.cut()
         stalls = 0 if gap < previous else stalls + 1
-        if stalls == _MOST_STALLS:
+        if search.pricing.is_spent and not budget.exhausted:
+            budget.iterations = settings.max_iter
+        elif stalls == _MOST_STALLS:
             budget.stop()
     status = "optimal" if certificate.error <= settings.tol else budget.exhausted or "max_iter"
     objective, gap, primal, dual = certificate[3:]
@@ -61,8 +62,7 @@ def generate(program: Program, hint: Indices, settings: Settings) -> Solution:
 
 class _Search:
     def __init__(self, program: Program, hint: Indices, settings: Settings) -> None:
-        self._program, self._deadline = program, settings.deadline
-        self._pricing = Pricing(program.samples.U)
+        self._program, self.pricing = program, Pricing(program.samples.U, settings)
         anchors, diagonal = program.first_anchors(), np.zeros(len(program.costs))
         diagonal[anchors] = 1.0
         self.lp = RestrictedLP(program, diagonal)
@@ -72,9 +72,10 @@ class _Search:
 
     def cut(self) -> float:
         """Cut off the LP's point where it fails a watched row. Returns the gap on those rows."""
-        self._cut_at(self.lp.diagonal)
-        for share in _TOWARDS_FEASIBLE:
-            self._cut_at((1.0 - share) * self.lp.diagonal + share * self._near.diagonal)
+        diagonal = self.lp.diagonal
+        self._cut_at(diagonal)
+        if self._near.diagonal is not diagonal:  # cuts from nearer the feasible set go deeper
+            self._cut_at(diagonal + TOWARDS * (self._near.diagonal - diagonal))
         return self._program.gap(self._near.objective, self.lp.bound)
 
     def check_all(self) -> tuple[Certificate, float]:
@@ -102,7 +103,7 @@ class _Search:
         rows = self._watched
         residuals, excesses = self._measure(diagonal, self.lp.level, rows)
         self._near = _lower(self._near, self._program.make_feasible(diagonal, rows, residuals))
-        self.lp.add_cuts(rows[excesses > 0.0], self._pricing.directions(rows[excesses > 0.0]))
+        self.lp.add_cuts(rows[excesses > 0.0], self.pricing.directions(rows[excesses > 0.0]))
 
     def _measure(self, diagonal: Floats, level: float, rows: Indices) -> tuple[Floats, Floats]:
         """The rows' residuals, exact where they exceed what is allowed, and the excesses."""
@@ -110,8 +111,8 @@ class _Search:
         allowed = self._program.allowances[rows] + level + _ROUNDING * norms[rows]
         # A row does best to use all its own mass, and the others must rebuild what is left.
         left = np.maximum(1.0 - diagonal[rows], 0.0) * norms[rows]
-        self._pricing.set_bounds(diagonal * norms)
-        residuals = self._pricing.distances(rows, left, allowed, self._deadline)
+        self.pricing.set_bounds(diagonal * norms)
+        residuals = self.pricing.distances(rows, left, allowed)
         return residuals, residuals - allowed
 
 

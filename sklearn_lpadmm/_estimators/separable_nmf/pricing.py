@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices, require_memory
+from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._estimators.separable_nmf.tableau import (
     NEGLIGIBLE,
     Tableau,
@@ -32,10 +33,16 @@ from sklearn_lpadmm._matrices.sparse import as_stored
 
 # Generators join a sample's tableau this many at a time, the most promising first.
 _BATCH = 24
-# A fit is repeated if its residual is this much more than the tableau foretold.
-_DRIFT, _ATTEMPTS = 1e-12, 3
-# Arithmetic operations between returns to Python.
-_WORK_PER_CALL = 2e8
+# Many more steps than a simplex needs, unless it cycles.
+_STEPS_PER_VARIABLE = 50
+# Work is counted in entries of a tableau. A ratio test costs as much as this many columns.
+_RATIO_TEST_WORK = 30
+_WORK_PER_CALL = 10**8
+# Pricing has a budget of its own, so that the last point of a spent solver can still be checked.
+_WORK_PER_ITERATION, _LEAST_ITERATIONS, _GRACE = 5e6, 200, 0.3
+
+#: A fit that is under way: its columns, the steps that it has left or 0, and its excess.
+_Progress = tuple[int, int, float]
 
 
 class _Generators(NamedTuple):
@@ -60,13 +67,19 @@ class _Fits(NamedTuple):
 class Pricing:
     """Fits of the rows uᵢ of U, which have L1 norm 1. Each starts from the row's last fit."""
 
-    def __init__(self, U: Any) -> None:
+    def __init__(self, U: Any, settings: Settings) -> None:
+        self._deadline = max(settings.deadline, time.time()) + _GRACE
+        self._work_left = _WORK_PER_ITERATION * max(settings.max_iter, _LEAST_ITERATIONS)
         self._U, self._samples = U, as_stored(U.T)
         n, nnz = U.shape[0], self._samples.nnz
         self._fits = _Fits(
             np.zeros(nnz), np.zeros(n, np.int64), np.empty(nnz, np.int64), np.empty(nnz)
         )
         self._height = int(np.diff(self._samples.columns.indptr).max())
+
+    @property
+    def is_spent(self) -> bool:
+        return self._work_left <= 0.0 or time.time() >= self._deadline
 
     def set_bounds(self, upper: Floats) -> None:
         sample, (n, m) = np.flatnonzero(upper), self._U.shape
@@ -83,15 +96,18 @@ class Pricing:
     def forbid(self, sample: int) -> None:
         self._tableau.upper[self._generators.of_sample[sample]] = 0.0
 
-    def distances(self, rows: Indices, sizes: Floats, enough: Floats, deadline: float) -> Floats:
+    def distances(self, rows: Indices, sizes: Floats, enough: Floats) -> Floats:
         """The distance of each sizeᵢ·uᵢ from what the other samples can rebuild.
 
-        One within `enough`, or not reached by the deadline, is only an upper bound.
+        One within `enough`, or not reached within the budget, is only an upper bound.
         """
         state = self._samples.columns, self._generators, self._tableau, self._fits
-        out, done = sizes.copy(), 0
-        while done < len(rows) and time.time() < deadline:
-            done += _fit_samples(*state, rows[done:], enough[done:], out[done:])
+        out, done, paused = sizes.copy(), 0, (0, 0, 0.0)
+        while done < len(rows) and not self.is_spent:
+            count, paused, work = _fit_samples(
+                *state, rows[done:], enough[done:], out[done:], paused
+            )
+            done, self._work_left = done + count, self._work_left - work
         return out
 
     def directions(self, rows: Indices) -> Any:
@@ -110,78 +126,81 @@ def _fit_samples(
     rows: Indices,
     enough: Floats,
     out: Floats,
-) -> int:
-    """Replace the first few sizes in `out` by distances. Returns how many."""
+    paused: _Progress,
+) -> tuple[int, _Progress, float]:
+    """Replace sizes in `out` by distances, for a while. Returns how many, the rest, the work."""
     U, G, T = by_reference(samples), by_reference(generators), by_reference(tableau)
-    work = 0.0
+    (k, steps_left, excess), work = paused, 0.0
     for done in range(len(rows)):
         i, size = rows[done], out[done]
-        if work > _WORK_PER_CALL:
-            return done
         if size <= enough[done]:
             continue
-        start, stop = U.indptr[i], U.indptr[i + 1]
-        features, y = U.indices[start:stop], fits.lifted[start:stop]
-        for row in range(len(features)):
-            G.position[features[row]] = row
-        for p in range(start, start + fits.n_used[i]):
-            j = G.of_sample[fits.used[p]]
-            if j >= 0:
-                T.h[j] = min(size * fits.weights[p], T.upper[j])
-        out[done] = _residual(U, G, T, i, size)
-        expected = enough[done]
-        for _ in range(_ATTEMPTS):  # small pivots make h drift, which a new tableau mends
-            if out[done] <= expected:
-                break
-            begin(T, len(y), size)
-            excess, spent = _improve(U, G, T, i, out[done] - enough[done], y)
-            expected, work = enough[done] + max(excess + _DRIFT * size, 0.0), work + spent
-            out[done] = _residual(U, G, T, i, size)
-        count = 0
-        for j in range(len(T.h)):
-            if T.h[j] > 0.0 and count < len(y):
-                fits.used[start + count], fits.weights[start + count] = G.sample[j], T.h[j] / size
-                count += 1
-            T.h[j] = 0.0
-        fits.n_used[i] = count
-        for row in range(len(features)):
-            G.position[features[row]] = -1
-        work += len(T.h) + len(y) * count
-    return len(rows)
+        m = U.indptr[i + 1] - U.indptr[i]
+        if steps_left == 0:
+            _recall(U, G, T, fits, i, size)
+            k, steps_left = 0, _STEPS_PER_VARIABLE * (m + len(T.h))
+            excess = _residual(U, G, T, i, size) - enough[done]
+            begin(T, m, size)
+        read(T, m, k)
+        while excess > 0.0 and steps_left > 0:
+            if work > _WORK_PER_CALL:
+                return done, (k, steps_left, excess), work
+            k = retire(T, m, k)
+            joining = _choose_generators(U, G, T, i, len(T.resting) - k)
+            for j in T.order[:joining]:
+                T.cost[j] = _gather(U, G, j, m)
+                add_generator(T, m, k, j, G.entries)
+                k += 1
+            step_work = m * (k + _RATIO_TEST_WORK)
+            limit = min(steps_left, _WORK_PER_CALL // step_work + 1)
+            excess, steps = descend(T, m, k, excess, limit)
+            read(T, m, k)
+            steps_left = steps_left - steps if steps else 0
+            work += step_work * (joining + steps) + len(T.h) * (m if U.dense else 1)
+        out[done], steps_left = _residual(U, G, T, i, size), 0
+        _remember(U, G, T, fits, i, size)
+        work += len(T.h) + m * fits.n_used[i]
+        if work > _WORK_PER_CALL:
+            return done + 1, (0, 0, 0.0), work
+    return len(rows), (0, 0, 0.0), work
 
 
 @subroutine
-def _improve(
-    U: Columns, G: _Generators, T: Tableau, i: int, excess: float, y: Floats
-) -> tuple[float, float]:
-    """Lower the residual by up to `excess`, and write y + 1. Returns what is left, and the work."""
-    m, k, work = len(y), 0, 0.0
-    for _ in range(100 + len(T.h)):
-        read(T, m, k, y)
-        if excess <= 0.0:
-            break
-        k = retire(T, m, k)
-        joining = _choose_generators(U, G, T, i, y, len(T.resting) - k)
-        for j in T.order[:joining]:
-            T.cost[j] = _gather(U, G, j, m)
-            add_generator(T, m, k, j, G.entries)
-            k += 1
-        excess, steps = descend(T, m, k, excess)
-        work += m * (len(T.h) + k * joining + 3 * (k + 10) * steps)
-        if steps == 0:
-            break
-    for row in range(m):
-        y[row] += 1.0
-    return excess, work
+def _recall(U: Columns, G: _Generators, T: Tableau, fits: _Fits, i: int, size: float) -> None:
+    """Turn to sample i, with h as near its last fit as the bounds allow."""
+    start = U.indptr[i]
+    for row, feature in enumerate(U.indices[start : U.indptr[i + 1]]):
+        G.position[feature] = row
+    for p in range(start, start + fits.n_used[i]):
+        j = G.of_sample[fits.used[p]]
+        if j >= 0:
+            T.h[j] = min(size * fits.weights[p], T.upper[j])
 
 
 @subroutine
-def _choose_generators(U: Columns, G: _Generators, T: Tableau, i: int, y: Floats, room: int) -> int:
+def _remember(U: Columns, G: _Generators, T: Tableau, fits: _Fits, i: int, size: float) -> None:
+    """Keep the fit of sample i, and leave the workspace clean for the next."""
+    start, stop = U.indptr[i], U.indptr[i + 1]
+    for feature in U.indices[start:stop]:
+        G.position[feature] = -1
+    for row in range(stop - start):
+        fits.lifted[start + row] = T.y[row] + 1.0
+    p = start
+    for j in range(len(T.h)):
+        if T.h[j] > 0.0 and p < stop:
+            fits.used[p], fits.weights[p] = G.sample[j], T.h[j] / size
+            p += 1
+        T.h[j], T.present[j] = 0.0, False
+    fits.n_used[i] = p - start
+
+
+@subroutine
+def _choose_generators(U: Columns, G: _Generators, T: Tableau, i: int, room: int) -> int:
     """List in T.order the absent generators that are in use or would help the most."""
-    rates, lift = T.keys, 0.0 if U.dense else 1.0
+    y, rates, lift = T.y, T.keys, 0.0 if U.dense else 1.0
     for j in range(len(T.h)):
         rates[j] = lift
-    for row in range(len(y)):
+    for row in range(U.indptr[i + 1] - U.indptr[i]):
         feature = row if U.dense else U.indices[U.indptr[i] + row]
         if y[row] + lift != 0.0:
             add_column(G.by_feature, feature, -y[row] - lift, rates)

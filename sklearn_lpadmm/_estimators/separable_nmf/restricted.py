@@ -28,6 +28,11 @@ _CHUNK = 2**20
 # A product under this is rounding: that of a sample that helps to rebuild another is 0.
 _ROUNDING = 1e-13
 
+_CUT = np.dtype(
+    [("owner", "i8"), ("idle", "i8")]
+    + [(name, "f8") for name in ("key", "demand", "scale", "multiplier")]
+)
+
 
 class RestrictedLP:
     """Cuts are kept as their directions, so that they extend to any candidate in linear memory."""
@@ -35,51 +40,54 @@ class RestrictedLP:
     def __init__(self, program: Program, diagonal: Floats) -> None:
         self._program, U = program, program.samples.U
         self.diagonal, self.level, self.bound = diagonal, 0.0, 0.0
-        # By cut:
-        self._directions = U[:0]
-        self._owners, self._cut_idle = np.empty((2, 0), np.int64)
-        self._scales, self._demands, self._multipliers = np.empty((3, 0))
-        # By sample:
+        self._cuts, self._directions = np.zeros(0, _CUT), U[:0]
+        # Equal directions are recognised by their products with this.
+        self._probe = np.random.default_rng(0).standard_normal(U.shape[1])
         self._idle = np.where(diagonal, 0, _PATIENCE)
         self._trace_price = 0.0
         self._solver_name: str | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self._owners), int(np.count_nonzero(self._idle < _PATIENCE))
+        return len(self._cuts), int(np.count_nonzero(self._idle < _PATIENCE))
 
     def add_cuts(self, owners: Indices, directions: Any) -> None:
         """Add yᵀxᵢ − Σⱼ dⱼ·max(yᵀxⱼ, 0) ≤ allowanceᵢ + t for each owner i, and drop idle cuts."""
         program, is_sparse = self._program, sp.issparse(directions)
-        own = (
-            (directions * program.samples.U[owners]).sum(axis=1) - is_sparse
-        ) * program.samples.norms[owners]
-        new = np.flatnonzero(own > program.allowances[owners])
-        own, owners, kept = own[new], owners[new], self._cut_idle < _PATIENCE
+        reach = (directions * program.samples.U[owners]).sum(axis=1) - is_sparse
+        own = reach * program.samples.norms[owners]
         # A cut is in the units of the objective: the level or, without one, its owner's mass.
-        scales = 1.0 / own if program.trace is None else np.ones(len(new))
-        parts = self._directions[kept], directions[new]
-        self._directions = sp.vstack(parts, "csr") if is_sparse else np.vstack(parts)
-        self._owners = np.append(self._owners[kept], owners)
-        self._scales = np.append(self._scales[kept], scales)
-        self._demands = np.append(self._demands[kept], scales * (own - program.allowances[owners]))
-        self._multipliers = np.append(self._multipliers[kept], np.zeros(len(new)))
-        self._cut_idle = np.append(self._cut_idle[kept], np.zeros_like(new))
+        scales = np.ones(len(own)) if program.trace else 1.0 / np.where(own > 0.0, own, 1.0)
+        new = np.zeros(len(own), _CUT)
+        new["owner"], new["scale"] = owners, scales
+        new["demand"] = own - program.allowances[owners]
+        new["key"] = np.round(directions @ self._probe, 12)
+        cuts, parts = np.concatenate([self._cuts, new]), (self._directions, directions)
+        directions = sp.vstack(parts, "csr") if is_sparse else np.vstack(parts)
+
+        # Of the cuts in one direction, that of the highest demand implies the others.
+        order = np.flatnonzero((cuts["idle"] < _PATIENCE) & (cuts["demand"] > 0.0))
+        strength = cuts["demand"] * (1.0 + _ROUNDING * (cuts["multiplier"] > 0.0))
+        order = order[np.lexsort((-strength[order], cuts["key"][order]))]
+        kept = np.sort(order[np.diff(cuts["key"][order], prepend=np.inf) != 0.0])
+        self._cuts, self._directions = cuts[kept], directions[kept]
 
     def solve(self, settings: Settings) -> int:
         """Move to the optimum, and take in candidates that beat it. Returns the iterations."""
         program = self._program
-        self._idle[self._owners] = 0  # its owner alone can meet a cut, so the LP stays feasible
+        self._idle[self._cuts["owner"]] = (
+            0  # its owner alone can meet a cut, so the LP stays feasible
+        )
         candidates = np.flatnonzero(self._idle < _PATIENCE)
         x = np.append(self.diagonal[candidates], self.level)
-        y = np.append(-self._multipliers, self._trace_price)
+        y = np.append(-self._cuts["multiplier"], self._trace_price)
         solution = solve(self._problem(candidates), settings, Point(x, y))
         (x, y), self._solver_name = solution.point, solution.solver
         self.diagonal = np.zeros(len(self.diagonal))
         self.diagonal[candidates], self.level = x[:-1], x[-1]
         if program.trace is not None and (total := self.diagonal.sum()) > program.trace:
             self.diagonal *= program.trace / total
-        self._multipliers, self._trace_price = -y[:-1], y[-1]
+        self._cuts["multiplier"], self._trace_price = -y[:-1], y[-1]
         self._price_candidates(candidates)
         return solution.result.n_iter
 
@@ -96,13 +104,13 @@ class RestrictedLP:
         upper = np.append(program.samples.copies[candidates], 0.0 if trace is None else np.inf)
         f = Penalty.box(np.zeros(len(upper)), upper, np.append(program.costs[candidates], 1.0))
         g = Penalty.box(
-            np.append(self._demands, trace or -np.inf),
-            np.append(np.full(len(self._demands), np.inf), trace or np.inf),
+            np.append(self._cuts["scale"] * self._cuts["demand"], trace or -np.inf),
+            np.append(np.full(len(self._cuts), np.inf), trace or np.inf),
         )
         return Problem(self._matrix(candidates), f, g)
 
     def _matrix(self, candidates: Indices) -> StoredMatrix:
-        level = np.append(np.ones(len(self._owners)), 0.0)
+        level = np.append(np.ones(len(self._cuts)), 0.0)
         columns, nnz = [], 0
         for supplies in self._supplies(slice(None), candidates):
             block = np.column_stack([supplies, np.ones(len(supplies))])
@@ -116,17 +124,18 @@ class RestrictedLP:
 
     def _price_candidates(self, candidates: Indices) -> None:
         """Weigh the cuts into one, which bounds the whole LP and shows which samples it lacks."""
-        program, binding = self._program, np.flatnonzero(self._multipliers)
-        weights, everyone = self._multipliers[binding], np.arange(len(self.diagonal))
+        program, cuts = self._program, self._cuts
+        binding = np.flatnonzero(cuts["multiplier"])
+        weights, everyone = cuts["multiplier"][binding], np.arange(len(self.diagonal))
         blocks = self._supplies(binding, everyone)
         supplies = np.concatenate([block @ weights for block in blocks])
-        demand = float(weights @ self._demands[binding])
+        demand = float(weights @ (cuts["scale"] * cuts["demand"])[binding])
         bound = program.lower_bound(demand, supplies, weights.sum())
         if bound > self.bound:  # nothing ages otherwise, so the rounds cannot cycle
             self.bound = bound
-            self._cut_idle += 1
+            cuts["idle"] += 1
             self._idle += 1
-        self._cut_idle[binding] = self._idle[self.diagonal > 0.0] = 0
+        cuts["idle"][binding] = self._idle[self.diagonal > 0.0] = 0
         profits = supplies - program.costs - self._trace_price
         profits[candidates] = 0.0
         count = max(_LEAST_ENTERING, int(np.count_nonzero(self.diagonal)))
@@ -135,7 +144,7 @@ class RestrictedLP:
     def _supplies(self, cuts: Indices | slice, rows: Indices) -> Iterator[Floats]:
         """max(yᵀxⱼ, 0), a row for each sample j and a column for each cut, some rows at a time."""
         samples, directions = self._program.samples, self._directions[cuts]
-        scales, is_sparse = self._scales[cuts], sp.issparse(directions)
+        scales, is_sparse = self._cuts["scale"][cuts].copy(), sp.issparse(directions)
         Y = directions.T.tocsr() if is_sparse else directions.T
         step = max(_CHUNK // max(Y.shape[1], 1 if is_sparse else len(Y)), 1)
         for start in range(0, len(rows), step):

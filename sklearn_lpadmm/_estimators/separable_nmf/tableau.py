@@ -29,6 +29,8 @@ class Tableau(NamedTuple):
 
     #: By columns, the derivative of each basic variable in each resting one.
     entries: Floats
+    #: The multipliers, in ∂‖r‖₁.
+    y: Floats
     # By row:
     basic: Indices
     value: Floats
@@ -52,6 +54,7 @@ class Tableau(NamedTuple):
         n = len(upper)
         return cls(
             entries=np.empty(m * k),
+            y=np.empty(m),
             basic=np.empty(m, np.int64),
             value=np.empty(m),
             slope=np.empty(m),
@@ -75,8 +78,6 @@ def begin(T: Tableau, m: int, norm: float) -> None:
         T.basic[row] = ~row
         T.value[row] -= _NUDGE * norm / m * (1.0 + row * _GOLDEN % 1.0)
         T.slope[row] = 1.0 if T.value[row] > 0.0 else -1.0
-    for j in range(len(T.present)):
-        T.present[j] = False
 
 
 @subroutine
@@ -110,12 +111,11 @@ def retire(T: Tableau, m: int, k: int) -> int:
 
 
 @subroutine
-def descend(T: Tableau, m: int, k: int, excess: float) -> tuple[float, int]:
-    """Step until the objective is least, or has fallen by `excess`.
+def descend(T: Tableau, m: int, k: int, excess: float, limit: int) -> tuple[float, int]:
+    """Take up to `limit` steps, until the objective is least or has fallen by `excess`.
 
     Returns what is left of the excess, and the number of steps.
     """
-    limit = 20 * (m + k)
     for steps in range(limit):
         chosen, chosen_descent, steepest = -1, 0.0, 0.0
         for column in range(k):
@@ -136,17 +136,17 @@ def descent(rate: float, h: float, upper: float) -> float:
 
 
 @subroutine
-def read(T: Tableau, m: int, k: int, y: Floats) -> None:
-    """Complete T.h, and write the multipliers y ∈ ∂‖r‖₁."""
+def read(T: Tableau, m: int, k: int) -> None:
+    """Bring T.h and T.y up to date."""
     for row in range(m):
         variable = T.basic[row]
         if variable < 0:
-            y[~variable] = T.slope[row]
+            T.y[~variable] = T.slope[row]
         else:
             T.h[variable] = clip(T.value[row], 0.0, T.upper[variable])
     for column in range(k):
         if T.resting[column] < 0:
-            y[~T.resting[column]] = clip(-T.rate[column], -1.0, 1.0)
+            T.y[~T.resting[column]] = clip(-T.rate[column], -1.0, 1.0)
 
 
 @subroutine
@@ -192,28 +192,29 @@ def _step(T: Tableau, m: int, k: int, column: int, gain: float) -> float:
     for row in range(m):
         T.value[row] += sign * step * edge[row]
 
+    inverse = 0.0
     if leaving < 0:  # the entering generator has reached a bound
         T.h[entering] = T.upper[entering] if sign > 0.0 else 0.0
-        for row in T.order[:passed]:
-            for other in range(k):
-                T.rate[other] += 2.0 * T.slope[row] * T.entries[other * m + row]
-        return fall
-    left = T.basic[leaving]
-    if left >= 0:
-        T.h[left] = T.upper[left] if sign * edge[leaving] > 0.0 else 0.0
-    T.value[leaving] = start + sign * step
-    T.slope[leaving] = sign if entering < 0 else T.cost[entering]
-    T.basic[leaving], T.resting[column] = entering, left
-
-    inverse, edge[leaving] = 1.0 / edge[leaving], 1.0
+    else:
+        left = T.basic[leaving]
+        if left >= 0:
+            T.h[left] = T.upper[left] if sign * edge[leaving] > 0.0 else 0.0
+        T.value[leaving] = start + sign * step
+        T.slope[leaving] = sign if entering < 0 else T.cost[entering]
+        T.basic[leaving], T.resting[column] = entering, left
+        inverse, edge[leaving] = 1.0 / edge[leaving], 1.0
     for other in range(k):
-        if other != column:
-            entries = T.entries[other * m : (other + 1) * m]
+        entries = T.entries[other * m : (other + 1) * m]
+        if leaving < 0 or entries[leaving] == 0.0:  # only the signs that were passed touch it
+            for row in T.order[:passed]:
+                T.rate[other] += 2.0 * T.slope[row] * entries[row]
+        elif other != column:
             factor, entries[leaving] = -inverse * entries[leaving], 0.0
             T.rate[other], T.length[other] = _combine(entries, factor, edge, T.slope)
-    for row in range(m):
-        edge[row] *= inverse
-    T.rate[column], T.length[column] = _combine(edge, 0.0, T.value, T.slope)
+    if leaving >= 0:
+        for row in range(m):
+            edge[row] *= inverse
+        T.rate[column], T.length[column] = _combine(edge, 0.0, T.value, T.slope)
     return fall
 
 

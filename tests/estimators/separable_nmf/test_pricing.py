@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from examples.benchmarks._nmf import mixtures, normalized
+from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._estimators.separable_nmf.pricing import Pricing
 
 KINDS = {
@@ -30,11 +31,12 @@ def distance(x, generators, upper):
 def test_distances_are_exact_and_proved(kind):
     rng = np.random.default_rng(0)
     U, is_sparse = normalized(KINDS[kind](rng)), "sparse" in kind
-    pricing, rows = Pricing(sp.csr_array(U) if is_sparse else U), np.arange(80)
+    pricing, rows = Pricing(sp.csr_array(U) if is_sparse else U, Settings.of()), np.arange(80)
     for scale in (0.02, 2.0, 0.1):  # each pass starts from the fits of the one before
         upper, sizes = scale * rng.random(80) * (rng.random(80) < 0.8), rng.uniform(0.5, 1, 80)
         pricing.set_bounds(upper)
-        found = pricing.distances(rows, sizes, np.full(80, 1e-12), np.inf)
+        for _ in range(1 + (kind == "near copies")):  # tiny pivots drift, and a new start mends it
+            found = pricing.distances(rows, sizes, np.full(80, 1e-12))
         for i in rows[:4]:
             expected = distance(sizes[i] * U[i], np.delete(U, i, 0), np.delete(upper, i))
             assert found[i] == pytest.approx(expected, abs=1e-9)
@@ -49,13 +51,30 @@ def test_distances_are_exact_and_proved(kind):
 def test_stopping_early_gives_an_upper_bound():
     U, rows = normalized(np.random.default_rng(0).random((50, 10))), np.arange(50)
 
-    def distances(enough, deadline=np.inf):
-        pricing = Pricing(U)
+    def distances(enough):
+        pricing = Pricing(U, Settings.of())
         pricing.set_bounds(np.full(50, 0.1))
-        return pricing.distances(rows, np.ones(50), np.full(50, enough), deadline)
+        return pricing.distances(rows, np.ones(50), np.full(50, enough))
 
     exact = distances(0.0)
     early = distances(enough := np.median(exact))
     assert np.all(exact - 1e-12 <= early)
     assert np.all(early <= np.maximum(exact, enough) + 1e-12)
-    np.testing.assert_array_equal(distances(0.0, deadline=0.0), 1.0)
+
+
+def test_a_fit_too_long_for_one_call_resumes_or_runs_out_of_budget(monkeypatch):
+    U, rows = normalized(np.random.default_rng(0).random((400, 1000))), np.arange(2)
+    U[:2] = 0.02 * U[:2] + 0.98 * U[2:].mean(axis=0)
+    upper = np.append(np.zeros(2), np.ones(398))
+    pricing = Pricing(U, Settings.of())
+    pricing.set_bounds(upper)
+    found, Y = pricing.distances(rows, np.ones(2), np.zeros(2)), pricing.directions(rows)
+    proved = (Y * U[:2]).sum(axis=1) - np.maximum(Y @ U.T, 0) @ upper
+    np.testing.assert_allclose(proved, found, rtol=1e-9)
+
+    monkeypatch.setattr("sklearn_lpadmm._estimators.separable_nmf.pricing._WORK_PER_ITERATION", 1)
+    pricing = Pricing(U, Settings.of())
+    pricing.set_bounds(upper)
+    np.testing.assert_array_equal(pricing.distances(rows, np.ones(2), np.zeros(2)), 1.0)
+    assert pricing.is_spent
+    assert np.abs(pricing.directions(rows)).max() <= 1
