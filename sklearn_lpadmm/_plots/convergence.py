@@ -16,6 +16,8 @@ _MEASURES = ("gap", "primal_residual", "dual_residual")
 class ConvergenceDisplay(Display):
     """The relative gap and residuals at each check of a solve.
 
+    Errors above 1 are drawn at 1, and those below rounding at its level.
+
     Parameters
     ----------
     history : structured ndarray
@@ -66,7 +68,7 @@ class ConvergenceDisplay(Display):
             curves = {self.name: np.max(list(curves.values()), axis=0)}
         self.lines_ = []
         for label, errors in curves.items():
-            visible = np.maximum(errors, np.finfo(float).eps)
+            visible = np.clip(errors, np.finfo(float).eps, 1.0)
             style = {"marker": ".", "label": label, **line_kw}
             self.lines_ += ax.plot(self.history["iteration"], visible, **style)
         if self.tol is not None:

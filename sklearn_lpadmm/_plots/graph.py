@@ -114,11 +114,12 @@ class PrecisionGraphDisplay(Display):
         t = np.linspace(0, 1, 24)[:, None]
         arcs = (1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end
         strength = np.abs(partial[i, j]) / np.abs(partial[i, j]).max(initial=0.0)
+        crowded = len(arcs) > 300
         self.edges_ = LineCollection(
             list(arcs),
             colors=[_POSITIVE if value > 0 else _NEGATIVE for value in partial[i, j]],
-            linewidths=0.15 + 3 * strength,
-            alpha=0.7 if len(arcs) < 500 else 0.3,
+            linewidths=(0.3 if crowded else 0.8) + 3 * strength,
+            alpha=0.3 if crowded else 0.8,
         )
         self.ax_.add_collection(self.edges_)
         self.ax_.plot([], [], color=_POSITIVE, label="positive")

@@ -17,7 +17,7 @@ _LABELLED = 10  # as many as matplotlib has colours
 
 
 class CoefficientPathDisplay(Display):
-    """Each coefficient against the penalty. The ten that grow largest are named.
+    """Each coefficient against the penalty. The ten that are largest on average are named.
 
     Parameters
     ----------
@@ -95,7 +95,7 @@ class CoefficientPathDisplay(Display):
     def plot(self, ax: Any = None, **line_kw: Any) -> CoefficientPathDisplay:
         """Draw on `ax`, or on a new figure, passing `line_kw` to matplotlib's `plot`."""
         ax = self._axes(ax)
-        order, sizes = np.argsort(self.values), np.abs(self.coefs).max(axis=0)
+        order, sizes = np.argsort(self.values), np.abs(self.coefs).mean(axis=0)
         names = np.arange(len(sizes)) if self.names is None else np.asarray(self.names)
         self.lines_ = []
         for rank, j in enumerate(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]):
