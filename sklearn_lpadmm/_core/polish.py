@@ -229,7 +229,7 @@ def _change_pieces(
             k = 1 if at_corner else 0
             inside, reached = clip(start[k, i], low, high), clip(end[k, i], low, high)
             if abs(reached - end[k, i]) <= _VIOLATION * sizes[k]:
-                for edge in (0.0, low, high):
+                for edge in (low, high):
                     if abs(edge - reached) <= _ROUNDING * sizes[k]:
                         end[k, i] = edge
                 continue
@@ -241,5 +241,7 @@ def _change_pieces(
                 pieces[0, i], pieces[1, i] = piece
     for k in range(2):
         for i in range(phi.shape[1]):
+            if abs(end[k, i]) <= _ROUNDING * sizes[k]:
+                end[k, i] = 0.0
             start[k, i] += (1.0 if every else min(first, 1.0)) * (end[k, i] - start[k, i])
     return first == np.inf

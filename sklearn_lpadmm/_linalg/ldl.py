@@ -18,7 +18,7 @@ from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
 from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot
 
 # A pivot below this share of the terms that made it is rounding error.
-_NOISE = 1e-14
+_NOISE, _RAISE = 1e-14, 1e3
 _PANEL = 32
 
 
@@ -57,9 +57,11 @@ def solve_factored(factor: Factor, v: Floats, work: Floats) -> None:
 def safe_pivot(pivot: float, least: float, terms: float) -> float:
     """The size of a pivot, which is at least `least` in exact arithmetic.
 
-    One that has cancelled is raised above its rounding error, so that the factor stays bounded.
+    One that has cancelled is raised well above its rounding error, which else would grow with
+    each later pivot.
     """
-    return max(pivot, least, _NOISE * terms)
+    noise = _NOISE * terms
+    return max(least, pivot if pivot > noise else _RAISE * max(noise, -pivot))
 
 
 def factor_tail(tail: Floats, n_positive: int, least: Floats, terms: Floats) -> None:
