@@ -28,8 +28,9 @@ _PATIENCE = 30
 _SETTLED, _EXACT = 1e-8, 1e-14
 # A point that has grown by this factor may be on a ray.
 _DIVERGED = 1e3
-# The start is moved inside the walls by this share of its typical entry.
-_INSIDE = 0.03
+# The start is moved inside the walls by its residual, and by at least this share of a typical
+# entry. A wall more than so many such moves away gets a smaller multiplier.
+_INSIDE, _REMOTE = 0.03, 1e3
 # The share of the way to the nearest wall that a step may go.
 _BOUNDARY = 0.995
 # The weight of the proximal terms: at first, and its range.
@@ -87,9 +88,11 @@ class _Path:
         self._newton = _NewtonSystem(problem, system, dual / primal)
         self._u, self._y = segments.of(p), q[self._n :].copy()
         pull = -segments.sign * segments.excess(self._u, q)[segments.walled]
-        self._s = segments.clearances(self._u) + _INSIDE * primal
-        remoteness = np.maximum(_INSIDE * self._s / primal, 1.0)
-        self._w = np.maximum(pull, 0.0) + _INSIDE * dual / remoteness
+        self._s, self._w = segments.clearances(self._u), np.maximum(pull, 0.0)
+        self._measure()
+        share = max(_INSIDE, _largest(self._primal) / primal, _largest(self._dual) / dual)
+        self._s += share * primal
+        self._w += share * dual / np.maximum(self._s / (_REMOTE * share * primal), 1.0)
         self._measure()
 
     def step(self) -> None:
