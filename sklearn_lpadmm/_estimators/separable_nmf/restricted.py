@@ -25,6 +25,8 @@ _PATIENCE = 4
 _LEAST_ENTERING = 16
 # Products of directions and samples are made this many at a time.
 _CHUNK = 2**20
+# Building a sparse matrix costs as much as this many more entries.
+_SPARSE_OVERHEAD = 3000
 # A product under this is rounding: that of a sample that helps to rebuild another is 0.
 _ROUNDING = 1e-13
 
@@ -115,7 +117,7 @@ class RestrictedLP:
         for supplies in self._supplies(slice(None), candidates):
             block = np.column_stack([supplies, np.ones(len(supplies))])
             count = int(np.count_nonzero(block))
-            if len(block) == len(candidates) and count > DENSE_FILL * block.size:
+            if len(block) == len(candidates) and count + _SPARSE_OVERHEAD > DENSE_FILL * block.size:
                 return as_stored(np.vstack([block, level]).T)
             nnz += count
             require_memory(6 * nnz, f"The LP on {len(candidates):,} candidate anchors")

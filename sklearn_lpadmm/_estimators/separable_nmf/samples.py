@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, eigsh
 from sklearn.utils.extmath import row_norms, safe_sparse_dot
 
-from sklearn_lpadmm._arrays import Floats, Indices, as_floats
+from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._estimators.merging import group_rows
 from sklearn_lpadmm._matrices.sparse import DENSE_FILL
 
@@ -33,16 +33,20 @@ class Samples(NamedTuple):
 def prepare_samples(X: Any, normalize: bool, rank: int | None) -> Samples:
     """The samples of a canonical X ≥ 0, on its top `rank` singular directions unless None."""
     X = _compact(X)
-    largest = float(X.max())
-    X = X / largest
-    rows, copies = _distinct_rows(X)
-    U, norms = _split(X[rows] if len(rows) < X.shape[0] else X)
-    if normalize:
-        norms, largest = np.ones(len(rows)), 1.0
+    with np.errstate(over="ignore"):
+        sums = X @ np.ones(X.shape[1])
+    if sums.max() == np.inf:
+        raise ValueError("The sum of a row of X is too large for float64. Scale X down.")
+    rows, copies = _distinct_rows(X, sums)
+    U = _divide_rows(X[rows], sums[rows])
+    unit = 1.0 if normalize else float(sums.max())
+    norms = np.ones(len(rows)) if normalize else sums[rows] / unit
     if rank is not None and rank < min(U.shape):
-        U, shares = _split(U @ _top_directions(U, copies * norms**2, rank))
-        norms = norms * shares
-    return Samples(U, norms / norms.max(), largest * norms.max(), rows, copies)
+        U = _divide_rows(U, 1.0 / (np.sqrt(copies) * norms))
+        U = U @ _top_directions(U, rank)
+        sums = np.abs(U).sum(axis=1)
+        U, norms = _divide_rows(U, np.where(sums, sums, 1.0)), sums / np.sqrt(copies)
+    return Samples(U, norms / norms.max(), unit * norms.max(), rows, copies)
 
 
 def successive_projection(samples: Samples, count: int) -> Indices:
@@ -68,37 +72,34 @@ def _compact(X: Any) -> Any:
         X.eliminate_zeros()
         nnz, used = X.nnz, np.bincount(X.indices, minlength=X.shape[1]) > 0
     else:
-        nnz, used = np.count_nonzero(X), X.any(axis=0)
+        stored = X != 0.0
+        nnz, used = np.count_nonzero(stored), stored.any(axis=0)
     if nnz == 0:
         raise ValueError("Every row of X is zero, so none can be an anchor.")
     X = X if used.all() else X[:, used]
     if nnz > DENSE_FILL * X.shape[0] * X.shape[1]:
-        return as_floats(X.toarray() if sp.issparse(X) else X)
+        return np.ascontiguousarray(X.toarray() if sp.issparse(X) else X)
     return sp.csr_array(X)
 
 
-def _distinct_rows(X: Any) -> tuple[Indices, Floats]:
+def _distinct_rows(X: Any, sums: Floats) -> tuple[Indices, Floats]:
     """The first copy of each row that is not zero, and its number of copies."""
-    order, starts = group_rows(X, np.zeros(X.shape[0], np.int64), X @ np.ones(X.shape[1]))
+    order, starts = group_rows(X, np.zeros(X.shape[0], np.int64), sums)
     rows, copies = np.minimum.reduceat(order, starts), np.diff(starts, append=len(order))
     return np.sort(rows), copies[np.argsort(rows)].astype(float)
 
 
-def _split(X: Any) -> tuple[Any, Floats]:
-    """Scale the rows to L1 norm 1 in place. Returns them, and their norms."""
+def _divide_rows(X: Any, divisors: Floats) -> Any:
+    """In place."""
     if sp.issparse(X):
-        norms = X.sum(axis=1)
-        X.data /= np.repeat(norms, np.diff(X.indptr))
+        X.data /= np.repeat(divisors, np.diff(X.indptr))
     else:
-        norms = np.abs(X).sum(axis=1)
-        X /= np.where(norms, norms, 1.0)[:, None]
-    return X, norms
+        X /= divisors[:, None]
+    return X
 
 
-def _top_directions(U: Any, weights: Floats, rank: int) -> Floats:
-    """The top right singular vectors, as columns, of U with rows weighted by √weights."""
-    roots = np.sqrt(weights)
-    B = sp.diags_array(roots) @ U if sp.issparse(U) else U * roots[:, None]
+def _top_directions(B: Any, rank: int) -> Floats:
+    """The top right singular vectors, as columns."""
     tall = B if B.shape[0] >= B.shape[1] else B.T
     size = tall.shape[1]
     if size <= max(_SMALL_GRAM, 4 * rank):
