@@ -20,16 +20,17 @@ from sklearn_lpadmm._estimators.separable_nmf.programs import Feasible, Program
 from sklearn_lpadmm._estimators.separable_nmf.restricted import RestrictedLP, largest_positive
 from sklearn_lpadmm._problem.problem import Point
 
+# Rows that a check adds to the watched ones: as many as have mass, or this many.
 _LEAST_NEW_ROWS = 64
 # Every row is checked when the gap on the watched rows is this share of what the others last added.
 _SETTLED = 0.3
 # The restricted LP is solved to this share of the gap, and more finely after each stall.
 _ACCURACY, _AFTER_STALL, _FINEST = 0.01, 0.3, 1e-13
 _MOST_STALLS = 30
+# A round may take this many iterations, or as many as all before it. Any point gives valid cuts.
+_ROUND_ITERATIONS = 2000
 # An excess under this share of the row's norm is rounding.
 _ROUNDING = 1e-12
-GROW = 1
-TOWARDS = 0.5
 
 
 def generate(program: Program, hint: Indices, settings: Settings) -> Solution:
@@ -45,12 +46,13 @@ def generate(program: Program, hint: Indices, settings: Settings) -> Solution:
                 break
             target, gap = _SETTLED * unwatched_gap, search.cut()
         accuracy = max(_ACCURACY * gap * _AFTER_STALL**stalls, _FINEST)
-        inner = replace(settings, tol=accuracy, max_iter=budget.iterations_left, observer=None)
+        share = min(max(_ROUND_ITERATIONS, budget.iterations), budget.iterations_left)
+        inner = replace(settings, tol=accuracy, max_iter=share, observer=None)
         budget.iterations += max(lp.solve(inner), 1)
         previous, gap = gap, search.cut()
         stalls = 0 if gap < previous else stalls + 1
         if search.pricing.is_spent and not budget.exhausted:
-            budget.iterations = settings.max_iter
+            budget.iterations = settings.max_iter  # which is what bounds the pricing's work
         elif stalls == _MOST_STALLS:
             budget.stop()
     status = "optimal" if certificate.error <= settings.tol else budget.exhausted or "max_iter"
@@ -75,7 +77,7 @@ class _Search:
         diagonal = self.lp.diagonal
         self._cut_at(diagonal)
         if self._near.diagonal is not diagonal:  # cuts from nearer the feasible set go deeper
-            self._cut_at(diagonal + TOWARDS * (self._near.diagonal - diagonal))
+            self._cut_at(0.5 * (diagonal + self._near.diagonal))
         return self._program.gap(self._near.objective, self.lp.bound)
 
     def check_all(self) -> tuple[Certificate, float]:
@@ -89,7 +91,7 @@ class _Search:
         best = self._best = _lower(self._best, whole)
 
         excesses[self._watched] = 0.0
-        count = max(_LEAST_NEW_ROWS, int(GROW * np.count_nonzero(diagonal)))
+        count = max(_LEAST_NEW_ROWS, int(np.count_nonzero(diagonal)))
         rows = np.union1d(self._watched, largest_positive(excesses / program.scales, count))
         self._watched, self._near = rows, program.make_feasible(diagonal, rows, residuals[rows])
         self._near = _lower(self._near, best)

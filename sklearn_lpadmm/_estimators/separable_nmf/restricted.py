@@ -22,6 +22,7 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 
 # A cut or a candidate leaves after this many improvements of the bound without its help.
 _PATIENCE = 4
+# Candidates that enter in a round: as many as have mass, or this many.
 _LEAST_ENTERING = 16
 # Products of directions and samples are made this many at a time.
 _CHUNK = 2**20
@@ -30,6 +31,7 @@ _SPARSE_OVERHEAD = 3000
 # A product under this is rounding: that of a sample that helps to rebuild another is 0.
 _ROUNDING = 1e-13
 
+# A cut's demand is yᵀxᵢ − allowanceᵢ, and its key tells its direction y from any other.
 _CUT = np.dtype(
     [("owner", "i8"), ("idle", "i8")]
     + [(name, "f8") for name in ("key", "demand", "scale", "multiplier")]
@@ -43,7 +45,6 @@ class RestrictedLP:
         self._program, U = program, program.samples.U
         self.diagonal, self.level, self.bound = diagonal, 0.0, 0.0
         self._cuts, self._directions = np.zeros(0, _CUT), U[:0]
-        # Equal directions are recognised by their products with this.
         self._probe = np.random.default_rng(0).standard_normal(U.shape[1])
         self._idle = np.where(diagonal, 0, _PATIENCE)
         self._trace_price = 0.0
@@ -77,9 +78,8 @@ class RestrictedLP:
     def solve(self, settings: Settings) -> int:
         """Move to the optimum, and take in candidates that beat it. Returns the iterations."""
         program = self._program
-        self._idle[self._cuts["owner"]] = (
-            0  # its owner alone can meet a cut, so the LP stays feasible
-        )
+        # Its owner alone can meet a cut, so with the owners the LP is feasible.
+        self._idle[self._cuts["owner"]] = 0
         candidates = np.flatnonzero(self._idle < _PATIENCE)
         x = np.append(self.diagonal[candidates], self.level)
         y = np.append(-self._cuts["multiplier"], self._trace_price)
