@@ -56,7 +56,6 @@ def row(X, y, l1_ratio, cap):
     others = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        skglm.ElasticNet(**penalty, max_iter=2).fit(X, y)  # compile
         for peer in reversed(peers(X)):  # scikit-learn last: it can be slow to lose
             patience = min((max(t.seconds, 0.2) for t in others if not t.capped), default=cap)
             others.insert(0, at_equal_gap(peer, X, y, penalty, patience))

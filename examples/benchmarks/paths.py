@@ -25,7 +25,6 @@ def compare(ours, peer):
 
 def against_grid_search(bench, model, name):
     X, y = bench.load(name)
-    model.fit(X[::3], y[::3])  # compile
     ours = timed(lambda: PathSearchCV(model).fit(X, y))
     grid = dict.fromkeys(ours.value.best_params_, ours.value.values_)
     peer = bench.peer(lambda: GridSearchCV(model, grid).fit(X, y).best_index_)

@@ -11,6 +11,8 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from numba.core import event
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -28,11 +30,11 @@ class Timing:
 def timed(function, *, budget=1.0, repeats=7):
     """The median time of up to `repeats` calls, which stop once `budget` seconds are spent.
 
-    A first call that fits the budget is not counted, since it fills caches. A longer one is the
-    only call, so compile beforehand on a small input.
+    The first call fills caches, so it counts only if it overran the budget and compiled nothing.
     """
-    first = _once(function)
-    if first.seconds > budget:
+    with event.install_recorder("numba:compile") as compilations:
+        first = _once(function)
+    if first.seconds > budget and not compilations.buffer:
         return first
     calls = [_once(function)]
     while len(calls) < repeats and first.seconds + sum(c.seconds for c in calls) < budget:
