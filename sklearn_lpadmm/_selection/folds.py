@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn import config_context
 from sklearn.utils import _safe_indexing, get_tags
 
 from sklearn_lpadmm._arrays import Floats, Indices
@@ -40,10 +41,14 @@ class Evaluation:
         if self.scores_last_step:
             X = walk.transform(X)
         records: list[Record] = [{} for _ in self.values]
+        checks: dict[str, bool] = {}
         for index, model in walk.models(self.values):
             fitted = time.perf_counter()
             scored_model = model if self.scores_last_step else walk.complete(model)
-            records[index] = self._scores(scored_model, (X,) if y is None else (X, y), params)
+            # The scorer's checks of the same samples would cost as much as a warm fit.
+            with config_context(**checks):
+                records[index] = self._scores(scored_model, (X,) if y is None else (X, y), params)
+            checks = {"assume_finite": True, "skip_parameter_validation": True}
             scored = time.perf_counter()
             records[index] |= {"fit_time": fitted - clock, "score_time": scored - fitted}
             clock = scored
