@@ -18,7 +18,8 @@ def row(bench, name):
     ours = timed(lambda: BasisPursuit().fit(X, y), budget=0.5)
     peer = spgl1_recovery(bench, X, y, signal)
     mine = ours, ours.value.n_iter_, relative_error(ours.value.coef_, signal)
-    return name, *mine, peer, peer_error(peer, signal), speedup(ours, peer)
+    error = peer_error(peer, signal)
+    return name, *mine, peer, error, speedup(ours, peer) if peer.capped or error <= 1e-6 else None
 
 
 def table(bench):
@@ -27,8 +28,8 @@ def table(bench):
         "speed-up",
         note="There are m = n/4 measurements, and the nonzeros are a share of m. The error is the "
         "relative distance from the signal. Both sides use this package's transforms. spgl1 gets "
-        "the loosest power of ten as a tolerance that brings its error under 1e-6. A pass is one "
-        "transform and one transposed transform.",
+        "the loosest power of ten as a tolerance that brings its error under 1e-6; where none "
+        "does, no speed-up is counted. A pass is one transform and one transposed transform.",
     )
     for name in bench.rows(CASES):
         rows.add(*row(bench, name))
