@@ -40,8 +40,14 @@ class Chunk:
     def combine(self, mix: sp.sparray, columns: Indices) -> Any:
         """mix·A[:, columns], dense or sparse as the rows are."""
         features, sums = columns[columns < len(self._means)], mix.sum(axis=1)
-        X = self._X if len(features) == len(self._means) else self._X[:, features]
-        mixed = _less_outer(mix.tocsr() @ X, sums, self._means[features])
+        mix, X = mix.tocsr(), self._X
+        if len(features) == len(self._means):
+            mixed = mix @ X
+        elif mix.nnz * X.shape[1] < X.shape[0] * len(features) or 2 * mix.shape[0] < mix.nnz:
+            mixed = (mix @ X)[:, features]  # few rows go in, or few come out
+        else:
+            mixed = mix @ (X[:, features] if sp.issparse(X) else X.take(features, axis=1))
+        mixed = _less_outer(mixed, sums, self._means[features])
         if len(features) == len(columns):
             return mixed
         if sp.issparse(mixed):

@@ -1,16 +1,9 @@
-"""A Dask array, centred and with a column of ones, whose rows stay where they are.
-
-Every operation is one *pass*: a task for each chunk of rows, run by Dask's own scheduler. Tasks
-keep no state and their inputs travel in the graph, so the scheduler can redo any that it loses.
-"""
+"""A Dask array, centred and with a column of ones, whose rows stay where they are."""
 
 from __future__ import annotations
 
-import functools
 import itertools
-import operator
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +12,7 @@ import scipy.sparse as sp
 from sklearn_lpadmm._arrays import Floats, Indices, memory_limit
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.chunk import Centring, Chunk, Moments
+from sklearn_lpadmm._matrices.passes import fetch, fetch_with_sum, summed, task
 from sklearn_lpadmm._matrices.sparse import as_stored
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 
@@ -28,8 +22,6 @@ _LARGE_MEAN = 30.0
 _BLOCK_SHARE, _SMALL_BLOCK, _MEMORY_SHARE = 0.5, 1e5, 0.1
 # Sums of the squares of larger values could overflow.
 _LARGEST = 1e140
-# The results that one task adds up.
-_FAN_IN = 8
 
 
 class ChunkedMatrix(Matrix):
@@ -44,8 +36,7 @@ class ChunkedMatrix(Matrix):
         #: The rows of each chunk.
         self.spans = [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *X.chunks[0]]))]
         shapes = [(height, p) for height in X.chunks[0]]
-        surveys = list(map(_delayed(_survey, check), self._chunks, shapes))
-        moments = _compute(_folded(surveys))[1]
+        (moments,) = fetch(summed(list(map(task(_survey, check), self._chunks, shapes))))
 
         # Centring a column that is mostly empty would fill it.
         self.means = moments.means * (intercept & (2 * moments.n_entries > m))
@@ -67,26 +58,26 @@ class ChunkedMatrix(Matrix):
         if not x[:p].any():
             return np.full(self.shape[0], x[p:].sum())
         if not np.array_equal(x, self._x):
-            parts = self.run(_product, [(x,)] * len(self.spans))[0]
+            parts = fetch(*self.tasks(Chunk.matvec, [(x,)] * len(self.spans)))
             self._x, self._Ax = x.copy(), np.concatenate(parts)
         return self._Ax.copy()
 
     def rmatvec(self, y: Floats) -> Floats:
         if not np.array_equal(y, self._y):
-            self._Aty = self.run(_transposed_product, [(y[own],) for own in self.spans])[1]
-            self._y = y.copy()
+            terms = self.tasks(Chunk.rmatvec, [(y[own],) for own in self.spans])
+            self._y, self._Aty = y.copy(), fetch(summed(terms))[0]
         return self._Aty.copy()
 
     def prepare_products(self, x: Floats, y: Floats, gain: Floats | None = None) -> None:
         """Form z = Ax and Aᵀ(y + gain·z) in one pass, so that asking for them costs none."""
         if x[: len(self.means)].any() and not np.array_equal(x, self._x):
             arguments = [(x, y[own], 0.0 if gain is None else gain[own]) for own in self.spans]
-            parts, self._Aty = self.run(_both_products, arguments)
+            parts, self._Aty = fetch_with_sum(self.tasks(_both_products, arguments))
             self._x, self._Ax = x.copy(), np.concatenate(parts)
             self._y = y.copy() if gain is None else y + gain * self._Ax
 
     def block(self, rows: Indices, columns: Indices) -> StoredMatrix:
-        return self.combined(_selection(rows, self.shape[0]), None, columns)
+        return self.block_and_groups(rows, sp.csr_array((0, self.shape[0])), columns)
 
     def stored(self) -> StoredMatrix:
         raise ValueError(
@@ -94,113 +85,44 @@ class ChunkedMatrix(Matrix):
             "never gathered. Use working_set=True, solver='consensus', or X.compute()."
         )
 
-    def combined(
-        self, singles: sp.sparray, groups: sp.sparray | None, columns: Indices
-    ) -> StoredMatrix:
-        """[singles; groups]·A[:, columns], where the singles pick increasing rows of A."""
-        singles, groups = singles.tocsc(), None if groups is None else groups.tocsc()
-        mixes = [
-            (_used_rows(singles[:, own]), None if groups is None else groups[:, own], columns)
-            for own in self.spans
-        ]
-        parts, total = self.run(_combine, mixes)
-        parts += [] if groups is None else [total]
+    def block_and_groups(self, rows: Indices, groups: sp.sparray, columns: Indices) -> StoredMatrix:
+        """The block, and below it groups·A[:, columns]."""
+        groups, arguments = groups.tocsc(), []
+        for own in self.spans:
+            first, last = np.searchsorted(rows, [own.start, own.stop])
+            arguments.append((rows[first:last] - own.start, groups[:, own], columns))
+        parts, total = fetch_with_sum(self.tasks(_block_and_groups, arguments))
+        parts.append(total)
         if any(map(sp.issparse, parts)):
             return as_stored(sp.vstack([sp.csr_array(part) for part in parts]))
-        out = np.empty((sum(map(len, parts)), len(columns)), order="F")
+        out = np.empty((len(rows) + len(total), len(columns)), order="F")
         return as_stored(np.concatenate(parts, out=out))
 
     def gram(self, weights: Floats, columns: Indices) -> Floats:
         """Bᵀ·diag(weights)·B, where B = A[:, columns]."""
-        return self.run(_gram, [(weights[own], columns) for own in self.spans])[1]
+        return fetch(summed(self.tasks(_gram, [(weights[own], columns) for own in self.spans])))[0]
 
-    def run(
-        self,
-        task: Callable[..., tuple[Any, Any]],
-        arguments: Sequence[tuple],
-        chosen: Iterable[int] | None = None,
-    ) -> tuple[list[Any], Any]:
-        """One pass of `task(chunk, *own arguments)`, which returns a part and a term.
-
-        Returns the parts in order, and the sum of the terms, which the workers form.
-        """
-        return _compute(_folded(self._tasks(task, arguments, chosen, _listed)))
-
-    def keep(
-        self, task: Callable[..., Any], arguments: Sequence[tuple], chosen: Iterable[int]
+    def tasks(
+        self, function: Callable, arguments: Sequence[tuple], chosen: Indices | None = None
     ) -> list[Any]:
-        """One pass whose results stay on the workers, to be arguments of later passes."""
-        import dask
-
-        with warnings.catch_warnings():
-            _allow_large_graphs()
-            return list(dask.persist(*self._tasks(task, arguments, chosen, None)))
-
-    def _tasks(
-        self, task: Callable, arguments: Sequence[tuple], chosen: Iterable[int] | None, finish: Any
-    ) -> list[Any]:
+        """The call `function(chunk, *own arguments)` for every chunk, or for the chosen ones."""
         chunks = self._chunks if chosen is None else [self._chunks[k] for k in chosen]
-        on_chunk = _delayed(_on_chunk, task, self._centring, finish)
+        on_chunk = task(_on_chunk, function, self._centring)
         return [on_chunk(chunk, *own) for chunk, own in zip(chunks, arguments, strict=True)]
 
 
-def _delayed(function: Callable, *fixed: Any) -> Any:
-    import dask
-
-    return dask.delayed(functools.partial(function, *fixed), pure=False)
+def _on_chunk(function: Callable, centring: Centring, rows: Any, *arguments: Any) -> Any:
+    return function(Chunk(rows, centring), *arguments)
 
 
-def _compute(task: Any) -> Any:
-    with warnings.catch_warnings():
-        _allow_large_graphs()
-        return task.compute()
-
-
-def _allow_large_graphs() -> None:
-    """Dask would have vectors scattered, but scattered data is lost with its worker."""
-    warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
-
-
-def _folded(results: list[Any]) -> Any:
-    """A fixed tree of sums, so that rounding does not depend on which worker is first."""
-    while len(results) > 1:
-        firsts = range(0, len(results), _FAN_IN)
-        results = [_delayed(_fold)(*results[first : first + _FAN_IN]) for first in firsts]
-    return results[0]
-
-
-def _fold(*results: tuple[list[Any], Any]) -> tuple[list[Any], Any]:
-    parts, terms = zip(*results, strict=True)
-    return list(itertools.chain(*parts)), functools.reduce(operator.add, terms)
-
-
-def _on_chunk(task: Callable, centring: Centring, finish: Any, rows: Any, *arguments: Any) -> Any:
-    result = task(Chunk(rows, centring), *arguments)
-    return result if finish is None else finish(*result)
-
-
-def _listed(part: Any, term: Any) -> tuple[list[Any], Any]:
-    return [part], term
-
-
-def _survey(
-    check: Callable[[Any], Any], rows: Any, shape: tuple[int, int]
-) -> tuple[list[Any], Moments]:
+def _survey(check: Callable[[Any], Any], rows: Any, shape: tuple[int, int]) -> Moments:
     if np.shape(rows) != shape:
         raise ValueError(f"A chunk of X has shape {np.shape(rows)}, where X declares {shape}.")
     with np.errstate(over="ignore", invalid="ignore"):
         moments = Moments.of(check(rows))
     if not np.all(np.abs(moments.means) + np.sqrt(moments.squares) < _LARGEST):
         raise ValueError("X has values too large to square in float64. Scale the features.")
-    return [], moments
-
-
-def _product(chunk: Chunk, x: Floats) -> tuple[Floats, float]:
-    return chunk.matvec(x), 0.0
-
-
-def _transposed_product(chunk: Chunk, y: Floats) -> tuple[None, Floats]:
-    return None, chunk.rmatvec(y)
+    return moments
 
 
 def _both_products(chunk: Chunk, x: Floats, y: Floats, gain: Any) -> tuple[Floats, Floats]:
@@ -208,21 +130,11 @@ def _both_products(chunk: Chunk, x: Floats, y: Floats, gain: Any) -> tuple[Float
     return z, chunk.rmatvec(y + gain * z)
 
 
-def _combine(chunk: Chunk, singles: Any, groups: Any, columns: Indices) -> tuple[Any, Any]:
-    if groups is None:
-        return chunk.combine(singles, columns), 0.0
-    both = chunk.combine(sp.vstack([singles.tocsr(), groups.tocsr()]), columns)
-    return both[: singles.shape[0]], both[singles.shape[0] :]
+def _block_and_groups(chunk: Chunk, rows: Indices, groups: Any, columns: Indices) -> tuple:
+    singles = sp.eye_array(chunk.shape[0], format="csr")[rows]
+    return chunk.combine(singles, columns), chunk.combine(groups, columns)
 
 
-def _gram(chunk: Chunk, weights: Floats, columns: Indices) -> tuple[None, Floats]:
+def _gram(chunk: Chunk, weights: Floats, columns: Indices) -> Floats:
     B = chunk.combine(sp.diags_array(np.sqrt(weights)), columns)
-    return None, (B.T @ B).toarray() if sp.issparse(B) else B.T @ B
-
-
-def _selection(rows: Indices, m: int) -> sp.sparray:
-    return sp.csr_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (len(rows), m))
-
-
-def _used_rows(mix: sp.sparray) -> sp.sparray:
-    return mix.tocsr()[np.sort(mix.indices)]
+    return (B.T @ B).toarray() if sp.issparse(B) else B.T @ B

@@ -25,7 +25,7 @@ from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 
 # With k columns, a summary takes this many times √(m·k) rows, and at least this many times k.
-_ROWS_PER_ROOT, _ROWS_PER_COLUMN = 4.0, 20.0
+_ROWS_PER_ROOT, _ROWS_PER_COLUMN = 3.0, 20.0
 # Spare columns are taken up to this many entries, and this share of the matrix.
 _FREE_ENTRIES, _FREE_SHARE = 4e6, 0.1
 # Sampling stops when the objective falls by less than this share in a round.
@@ -119,7 +119,7 @@ class Hinges(Summariser):
         mix, slopes = sp.vstack([singles, means]), np.append(slopes, totals)
         self._lift, self.n_rows = mix.T, len(slopes)
 
-        A = self._A.combined(singles, means, self.columns)
+        A = self._A.block_and_groups(rows, means, self.columns)
         g = Penalty.of(
             len(slopes), kink=mix @ kink, left=np.minimum(slopes, 0), right=np.maximum(slopes, 0)
         )

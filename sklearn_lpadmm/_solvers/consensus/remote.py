@@ -17,6 +17,7 @@ from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._linalg.cg import conjugate_gradients
 from sklearn_lpadmm._matrices.chunk import Chunk
 from sklearn_lpadmm._matrices.chunked import ChunkedMatrix
+from sklearn_lpadmm._matrices.passes import fetch, keep
 from sklearn_lpadmm._problem.problem import Point
 from sklearn_lpadmm._solvers.consensus.blocks import Blocks, Entries, Step
 
@@ -32,7 +33,7 @@ class RemoteBlocks(Blocks):
 
     def entries(self, start: Point, scales: Floats) -> Entries:
         spans, n = self._A.spans, len(scales)
-        parts = self._A.run(_describe, [(start.y[own], scales) for own in spans])[0]
+        parts = fetch(*self._A.tasks(_describe, [(start.y[own], scales) for own in spans]))
         self._columns, norms, slopes = zip(*parts, strict=True)
         rows = [np.arange(n + own.start, n + own.stop) for own in spans]
         variables = list(map(np.append, self._columns, rows))
@@ -43,22 +44,23 @@ class RemoteBlocks(Blocks):
     def step(self, chosen: Indices, values: Floats, weights: Floats, y: Floats) -> Step:
         slots = [slice(self._ends[k], self._ends[k + 1]) for k in chosen]
         layouts = [(self._columns[k], weights[own]) for k, own in zip(chosen, slots, strict=True)]
-        kept = list(zip(self._A.keep(_Projection, layouts, chosen), slots, strict=True))
+        projections = keep(*self._A.tasks(_Projection, layouts, chosen))
 
         def project(rho: float) -> None:
-            arguments = [(projection, values[own]) for projection, own in kept]
-            for own, part in zip(slots, self._A.run(_project, arguments, chosen)[0], strict=True):
+            arguments = [(kept, values[own]) for kept, own in zip(projections, slots, strict=True)]
+            parts = fetch(*self._A.tasks(_project, arguments, chosen))
+            for own, part in zip(slots, parts, strict=True):
                 values[own] = part
 
         return project
 
 
-def _describe(chunk: Chunk, y: Floats, scales: Floats) -> tuple[tuple, float]:
+def _describe(chunk: Chunk, y: Floats, scales: Floats) -> tuple[Indices, Floats, Floats]:
     """The columns that the chunk touches, and the norms and slopes of its entries."""
     squares = chunk.combine(sp.eye_array(len(y)), np.arange(len(scales))) ** 2
     columns = np.flatnonzero(by_column := squares.sum(axis=0))
     norms = np.sqrt(np.append(by_column[columns], squares @ scales**-2.0))
-    return (columns, norms, np.append(chunk.rmatvec(y)[columns], -y)), 0.0
+    return columns, norms, np.append(chunk.rmatvec(y)[columns], -y)
 
 
 class _Projection:
@@ -104,5 +106,5 @@ class _Projection:
         return transposed_times(cho_solve(self._factor, r))
 
 
-def _project(chunk: Chunk, projection: _Projection, values: Floats) -> tuple[Floats, float]:
-    return projection(chunk, values), 0.0
+def _project(chunk: Chunk, projection: _Projection, values: Floats) -> Floats:
+    return projection(chunk, values)
