@@ -45,18 +45,16 @@ class Pairs:
         solution = solve(
             Problem(DenseMatrix.of(np.ones((1, n))), f, _SUM_IS_ZERO, P), settings, start
         )
-        x = solution.point.x
-        margin = settings.tol * np.abs(x).max()
-        if not ((x > lower + margin) & (x < upper - margin)).any():
-            # No sample fixes the intercept. Like libsvm, take the middle of its range.
-            on_margin, can_rise = signs - P.matvec(x), upper - x > x - lower
-            low, high = (
-                on_margin[can_rise].max(initial=-np.inf),
-                on_margin[~can_rise].min(initial=np.inf),
-            )
-            if -np.inf < low < high < np.inf:
-                return solution._replace(point=Point(x, np.array([0.5 * (low + high)])))
-        return solution
+        x, margin = solution.point.x, settings.tol * np.abs(solution.point.x).max()
+        if (np.minimum(x - lower, upper - x) > margin).any():
+            return solution
+        # No sample fixes the intercept. Like libsvm, take the middle of its range.
+        on_margin, can_rise = signs - P.matvec(x), upper - x > x - lower
+        low = on_margin[can_rise].max(initial=-np.inf)
+        high = on_margin[~can_rise].min(initial=np.inf)
+        if not -np.inf < low < high < np.inf:
+            return solution
+        return solution._replace(point=Point(x, np.array([0.5 * (low + high)])))
 
     def linear_range(self) -> float:
         """About the C up to which the model only scales with C, as no sample reaches its margin."""

@@ -25,6 +25,15 @@ class Groups(NamedTuple):
     rows: Indices
     starts: Indices
 
+    @classmethod
+    def by_class(cls, X: Any, labels: Indices, weights: Floats) -> Groups:
+        """In the order of the classes, so that a pair's kernel values lie together."""
+        rows, starts = group_rows(X, labels, weights)
+        is_first = np.zeros(len(rows), bool)
+        is_first[starts] = True
+        order = np.argsort(labels[rows], kind="stable")
+        return cls(rows[order], np.flatnonzero(is_first[order]))
+
     @property
     def firsts(self) -> Indices:
         return self.rows[self.starts]
@@ -68,7 +77,7 @@ class TrainingSet(NamedTuple):
         cache_bytes: float,
     ) -> TrainingSet:
         X = canonical(X)
-        groups = Groups(*group_rows(X, labels, weights))
+        groups = Groups.by_class(X, labels, weights)
         shares = groups.totals(weights)
         shares /= shares.sum()
         X = X[groups.firsts]

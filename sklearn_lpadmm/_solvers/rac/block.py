@@ -40,7 +40,7 @@ _NEWTON_SHARE = 0.7
 # Where a move costs far more than a look, a pass skips what gains under this share of the best.
 _GREED = 0.3
 # The cost of visiting a variable, apart from its entries, in multiplications.
-_VISIT = 30.0
+_VISIT = 60.0
 
 
 @kernel
@@ -63,7 +63,7 @@ def _minimise(
     for j in block:
         look += _VISIT + length(L.A, j)
         push += length(L.P, j)
-    greed = _GREED if push > 2.0 * look else 0.0
+    greed = _GREED if push > 5.0 * look else 0.0
     work = achieved = best = 0.0
     n_newton_steps = 0
     for count in range(_MOST_PASSES):

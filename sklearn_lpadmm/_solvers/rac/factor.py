@@ -25,6 +25,8 @@ from sklearn_lpadmm._solvers.rac.lagrangian import (
 _DAMPING = 1e-10
 # How much faster a multiplication is in a matrix product than in a vector product.
 _BLAS_SPEED = 5.0
+# What a row of a triangle costs apart from its entries, in multiplications.
+_ROW = 150.0
 _PANEL_ROWS = 128
 
 
@@ -69,10 +71,10 @@ def costs(L: Lagrangian, block: Indices, factor: Factor, wanted: Mask) -> tuple[
         kept += wanted[j]
     for j in block:
         wanted[j] = False
-    square = size * size
-    by_updates = (size - kept) * (entries + 0.5 * square) + (held - kept) * held * held
+    solve = size * (size + _ROW)
+    by_updates = (size - kept) * (entries + 0.5 * solve) + (held - kept) * held * (held + _ROW)
     gram = 0.5 * size * entries / (_BLAS_SPEED if L.A.dense else 1.0)
-    return square + by_updates, 3.0 * square + gram + size * square / (6.0 * _BLAS_SPEED)
+    return solve + by_updates, solve * (3.0 + size / (6.0 * _BLAS_SPEED)) + gram
 
 
 @subroutine

@@ -34,6 +34,8 @@ class Lagrangian(NamedTuple):
 @inline
 def gradient(L: Lagrangian, j: int) -> float:
     """∂L/∂xⱼ, without the part of f."""
+    if L.A.n_rows == 1 and L.A.dense:  # setting up a loop would cost more than all the rest
+        return L.Px[j] + L.A.data[j] * L.w[0]
     return L.Px[j] + column_dot(L.A, j, L.w)
 
 

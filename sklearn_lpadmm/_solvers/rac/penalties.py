@@ -24,8 +24,9 @@ from sklearn_lpadmm._solvers.halpern import balanced_rho
 _LEAST, _MOST, _LARGEST_CHANGE = 1e-3, 3e2, 6.0
 # How much a move of x counts, against one of z. One block's x hardly depends on where it was.
 _X_IN_ONE_BLOCK, _X_IN_MANY = 0.01, 0.3
-# The share of P's diagonal that the first penalty adds to it.
-_SHARE_OF_P = 0.3
+# The share of P's diagonal that the first penalty adds to it. More settles y sooner but slows the
+# coordinate steps, which a problem below this size can do without.
+_SHARE_OF_P, _SMALL = 0.3, 350
 
 
 class Penalties:
@@ -54,7 +55,7 @@ def _first_penalty(problem: Problem, P_trace: float, A_squares: float) -> float:
     """A guess at the size of y over that of z, in the problem's own units."""
     f, g = problem.f, problem.g
     if P_trace > 0.0 and A_squares > 0.0:
-        return _SHARE_OF_P * P_trace / A_squares
+        return _SHARE_OF_P * min(max(_SMALL / len(f), 1.0), 10.0) ** 2 * P_trace / A_squares
     slopes = math.hypot(*map(np.linalg.norm, (f.left, f.right, g.left, g.right)))
     for corners in (g.kink, g.lower, g.upper), (f.kink, f.lower, f.upper):
         if slopes and (size := math.hypot(*(np.linalg.norm(c[np.isfinite(c)]) for c in corners))):

@@ -8,6 +8,7 @@ and repair one another's errors: taking them first needs many times the rows.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,13 @@ from sklearn_lpadmm._solvers.sampling import Stream, uniform
 
 # A first, small set shows how many variables will have to move.
 _PROBE = 128
-# The least and the most variables in a draw. Past 2,000, the allocator stops reusing the block.
-_LEAST, _MOST = 1024, 2000
+# The least and the most variables in a draw.
+_LEAST, _MOST = 1024, 3000
+_BLOCK_SHARE = 0.16
 # P is stored whole if it has at most this many rows: always, and if most variables are in play.
 _SMALL, _MEDIUM = 512, 3500
 # Settled variables that are taken along, for each one that is not.
-_SPARE = 0.2
+_SPARE = 0.3
 # A gradient that changes by this share of its terms has changed by rounding alone.
 _ROUNDING = 1e-13
 
@@ -77,7 +79,9 @@ def _set_size(n: int, n_free: int, n_unsettled: int) -> int:
     wanted = int((1.0 + _SPARE) * n_unsettled) + _PROBE
     if n <= _MEDIUM and 3 * wanted > 2 * n:
         return n
-    return min(wanted if n_unsettled < _MOST else max(2 * n_free, _LEAST), _MOST)
+    # A larger set saves rounds, so its block may cost a fair share of the free variables' rows.
+    affordable = int(math.sqrt(_BLOCK_SHARE * n * n_free))
+    return min(max(affordable, wanted if n_unsettled < _MOST else max(2 * n_free, _LEAST)), _MOST)
 
 
 def _least(keys: Floats, count: int) -> Indices:

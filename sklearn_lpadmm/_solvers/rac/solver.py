@@ -12,7 +12,9 @@ from sklearn_lpadmm._solvers.rac.run import Run
 from sklearn_lpadmm._solvers.rac.shrinking import Shrinking
 from sklearn_lpadmm._solvers.sampling import Stream, new_stream
 
-_BLOCK_SIZE = 2048
+_BLOCK_SIZE = 2000
+# Sweeps that a check may wait for steps as small as the accuracy.
+_PATIENCE = 4
 # A block is done when a pass finds no more than this share of the decrease made so far.
 _FINE, _ROUGH = 3e-3, 3e-2
 # An active set is done when its step is this share of its longest, or after this much work.
@@ -94,11 +96,7 @@ class RACADMM(Solver):
                     return
         run, total = self._run(problem, point, stream, control.memory.get("penalty")), 0
         while not run.trail.is_over:
-            due = min(control.iterations_left, 1 + int(_CHECK_SHARE * total), _CHECK_SWEEPS)
-            count, work = 0, 0.0
-            while count < due and work < _CHECK_WORK and not run.trail.is_over:
-                work += run.sweep(_FINE)
-                count += 1
+            count = _advance(run, 1 + int(_CHECK_SHARE * total), control)
             total += count
             control.memory["penalty"] = run.penalties.shared
             yield Iterate(*run.point, count)
@@ -109,6 +107,18 @@ class RACADMM(Solver):
         assembly = SCHEMES[self.scheme](len(start.x), int(self.block_size or _BLOCK_SIZE), stream)
         penalty, adapts = self.penalty or last_penalty, self.penalty is None
         return Run(problem, start, assembly, penalty, restarts=self.restarts, adapts=adapts)
+
+
+def _advance(run: Run, due: int, control: Control) -> int:
+    """Sweep until the point is worth a check, and return how often."""
+    count, work = 0, 0.0
+    while count < min(control.iterations_left, _CHECK_SWEEPS) and work < _CHECK_WORK:
+        work += run.sweep(_FINE)
+        count += 1
+        is_promising = run.trail.next_step <= control.accuracy or count >= _PATIENCE
+        if run.trail.is_over or (count >= due and is_promising):
+            break
+    return count
 
 
 def _settle(run: Run, is_complete: bool, most: int) -> int:

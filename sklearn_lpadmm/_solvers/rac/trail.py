@@ -49,6 +49,12 @@ class Trail:
         return self._n_idle >= _IDLE_SWEEPS or self.has_diverged
 
     @property
+    def next_step(self) -> float:
+        """A guess at its length, as a share of the state's."""
+        rate = self.step / self._last_step if self.step < self._last_step < math.inf else 1.0
+        return rate * self.step / self._size if self._size else 0.0
+
+    @property
     def since_restart(self) -> Floats:
         return self.state - self._table[_ANCHOR]
 
