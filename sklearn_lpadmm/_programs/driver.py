@@ -13,11 +13,13 @@ from sklearn_lpadmm._matrices.sparse import SparseMatrix
 from sklearn_lpadmm._problem.problem import Point
 from sklearn_lpadmm._programs.presolve import Presolved
 from sklearn_lpadmm._programs.program import Program
-from sklearn_lpadmm._programs.units import natural_units
+from sklearn_lpadmm._programs.units import natural_units, without_residue
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 
 # A solution that is not confirmed is taken further, to these shares of the tolerance in turn.
 _TIGHTER = (1e-2, 1e-5)
+# A dense matrix with more entries than this is not worth a presolve.
+_SMALL = 1e5
 
 
 def solve_program(
@@ -29,8 +31,8 @@ def solve_program(
     units = natural_units(program)
     scaled, given = program.scaled(*units), program.as_problem()
     whole, start = scaled.as_problem(), start and units.scaled(start)
-    if presolve and isinstance(program.A, SparseMatrix):
-        presolved = Presolved(scaled)
+    if presolve and (isinstance(program.A, SparseMatrix) or program.A.nnz <= _SMALL):
+        presolved = Presolved(scaled._replace(A=without_residue(scaled.A)))
         found = solve(presolved.program.as_problem(), settings, start and presolved.reduced(start))
         point = presolved.whole_point(found.point)
         ray = found.ray and find_ray(whole, presolved.whole_ray(found.ray), PROOF)

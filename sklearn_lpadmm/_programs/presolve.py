@@ -1,4 +1,4 @@
-"""Removal of the rows and columns of a sparse program that need no solver.
+"""Removal of the rows and columns of a program that need no solver.
 
 Each round drops the rows that cannot bind, turns rows of one entry into bounds, and fixes the
 variables that a row forces to a bound or that nothing holds back from one (Andersen and Andersen
@@ -11,6 +11,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from sklearn_lpadmm._arrays import Floats, Indices, Mask
 from sklearn_lpadmm._problem.problem import Point
@@ -50,9 +51,9 @@ class Presolved:
         self._linear = np.ones(n, bool) if whole.P is None else whole.P.column_norms == 0.0
         self._shifted = np.zeros(m)
         self._moved: list[_Bounds] = []
-        coo = whole.A.array.tocoo()
+        coo = sp.coo_array(whole.A.array)
         entries = _Entries(coo.row.astype(np.int64), coo.col.astype(np.int64), coo.data)
-        entries = self._remove_fixed(entries)
+        entries = self._remove_fixed(entries.where(entries.values != 0.0))
         for _ in range(_MOST_ROUNDS):
             before = len(entries.values)
             if not self._bound_by_rows(entries):
@@ -135,10 +136,12 @@ class Presolved:
         self._columns &= self._lower < self._upper
         kept = self._columns[entries.columns]
         rows, columns, values = entries.where(~kept)
-        shift = np.bincount(rows, values * self._lower[columns], len(self._rows))
-        self._shifted += np.abs(shift)
-        self._row_lower -= shift
-        self._row_upper -= shift
+        terms, m = values * self._lower[columns], len(self._rows)
+        shift = np.bincount(rows, terms, m)
+        self._shifted += np.bincount(rows, np.abs(terms), m)
+        for side in (self._row_lower, self._row_upper):
+            side -= shift
+            side[np.abs(side) <= _ROUNDING * self._shifted] = 0.0
         return entries.where(kept)
 
     def _remainder(self) -> Program:

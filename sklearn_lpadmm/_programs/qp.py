@@ -108,7 +108,7 @@ def solve_qp(
     x0, y0 : array-like of shape (n,) and (m,), default=None
         A start, such as the ``x`` and ``row_multipliers`` of a similar program.
     presolve : bool, default=True
-        Whether to first remove the rows and columns of a sparse program that need no solver.
+        Whether to first remove the rows and columns that need no solver.
     random_state : int or NumPy random generator, default=None
         Seeds the solvers that sample.
     verbose : int, default=0

@@ -12,17 +12,21 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._core.scaling import Scaling
 from sklearn_lpadmm._linalg.cg import conjugate_gradients
+from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._programs.program import Program
 
 # The weight of a cost, a right side or a diagonal entry of P, against an entry of A.
 _MARGIN_WEIGHT = 0.1
+# An entry under this share of its row is likely a rounded 0.
+_RESIDUE = 1e-11
 _REDUCTION, _MOST_PRODUCTS = 1e-3, 100
 
 
 def natural_units(program: Program) -> Scaling:
     """Powers of two. The costs and the right sides each get a common factor, which is dropped."""
     A, (m, n) = program.A, program.A.shape
-    pattern, logs = (type(A)(A.columns._replace(data=part)) for part in _logs(A.columns.data, 1.0))
+    entries = without_residue(A).columns.data
+    pattern, logs = (type(A)(A.columns._replace(data=part)) for part in _logs(entries, 1.0))
     sides = np.abs([program.row_lower, program.row_upper])
     b_weights, b_logs = _logs(np.where(sides < np.inf, sides, 0.0).max(axis=0), _MARGIN_WEIGHT)
     c_weights, c_logs = _logs(program.c, _MARGIN_WEIGHT)
@@ -52,6 +56,13 @@ def natural_units(program: Program) -> Scaling:
     conjugate_gradients(product, exponents, residual, scales, _REDUCTION, _MOST_PRODUCTS)
     units = np.exp2(np.round(exponents))
     return Scaling(units[n:-2], units[:n])
+
+
+def without_residue(A: StoredMatrix) -> StoredMatrix:
+    """A with zeros stored for the entries that would only distort its scaling."""
+    by_row = 1.0 / np.where(A.row_norms > 0.0, A.row_norms, 1.0)
+    shares = A.scaled(by_row, np.ones(A.shape[1])).columns.data
+    return type(A)(A.columns._replace(data=A.columns.data * (np.abs(shares) > _RESIDUE)))
 
 
 def _logs(values: Floats, weight: float) -> tuple[Floats, Floats]:

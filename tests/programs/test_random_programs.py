@@ -126,3 +126,13 @@ def test_units_do_not_matter(kind):
         )
         status, objective = highs(*program[1:])
         assert (result.status, result.objective) == (status, pytest.approx(objective, abs=1e-6))
+
+
+@pytest.mark.parametrize("kind", ["plain", "degenerate", "dependent"])
+def test_rounded_zeros_do_no_harm(kind):
+    for seed in range(15):
+        _, c, A, row_lower, row_upper, lower, upper = random_program(seed, kind)
+        bounds = row_lower, row_upper, np.maximum(lower, -50), np.minimum(upper, 50)
+        residue = 1e-16 * np.random.default_rng(seed).standard_normal(A.shape)
+        result = solve_qp(None, c, A + residue * A.any(axis=1)[:, None], *bounds)
+        assert result.objective == pytest.approx(highs(c, A, *bounds)[1], abs=1e-7)

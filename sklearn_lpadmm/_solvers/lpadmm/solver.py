@@ -66,6 +66,7 @@ class LPADMM(Solver):
     """
 
     _name = "lpadmm"
+    _takes_gram = True
 
     def __init__(
         self,
