@@ -45,17 +45,31 @@ _ref: Any = intrinsic(_stack_copy)
 @subroutine
 def add_gram(panel: Floats, count: int, size: int, out: Floats) -> None:
     """Add BᵀB, where B = panel[:count, :size], to the upper triangle of out[:size, :size]."""
+    _add_gram(1.0, panel.ctypes, panel.shape[1], count, size, out.ctypes, out.shape[1])
+
+
+@subroutine
+def add_trailing_gram(R: Floats, start: int, stop: int, weight: float) -> None:
+    """Add weight·BᵀB, where B = R[start:stop, stop:], to the upper triangle of R[stop:, stop:]."""
+    panel, out, stride = R[start, stop:], R[stop, stop:], R.shape[1]
+    _add_gram(weight, panel.ctypes, stride, stop - start, len(out), out.ctypes, stride)
+
+
+@subroutine
+def _add_gram(
+    weight: float, panel: Any, panel_stride: int, count: int, size: int, out: Any, out_stride: int
+) -> None:
     _dsyrk(
         _ref(np.int8(_LOWER)),
         _ref(np.int8(_PLAIN)),
         _ref(np.int32(size)),
         _ref(np.int32(count)),
+        _ref(weight),
+        panel,
+        _ref(np.int32(panel_stride)),
         _ref(1.0),
-        panel.ctypes,
-        _ref(np.int32(panel.shape[1])),
-        _ref(1.0),
-        out.ctypes,
-        _ref(np.int32(out.shape[1])),
+        out,
+        _ref(np.int32(out_stride)),
     )
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices
-from sklearn_lpadmm._jit import inline, kernel, subroutine
-from sklearn_lpadmm._linalg.blas import _LOWER, _PLAIN, _dsyrk, _ref
+from sklearn_lpadmm._jit import inline, kernel
+from sklearn_lpadmm._linalg.blas import add_trailing_gram
 from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
 from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot
 
@@ -90,22 +90,4 @@ def _eliminate_panel(
             row[p] *= weight
         row[0] = root
     if stop < len(R):
-        _update_trailing(R, start, stop, -sign)
-
-
-@subroutine
-def _update_trailing(R: Floats, start: int, stop: int, weight: float) -> None:
-    """Add weight·BᵀB to the upper triangle of R[stop:, stop:], where B = R[start:stop, stop:]."""
-    stride = np.int32(len(R))
-    _dsyrk(
-        _ref(np.int8(_LOWER)),
-        _ref(np.int8(_PLAIN)),
-        _ref(np.int32(len(R) - stop)),
-        _ref(np.int32(stop - start)),
-        _ref(weight),
-        R[start, stop:].ctypes,
-        _ref(stride),
-        _ref(1.0),
-        R[stop, stop:].ctypes,
-        _ref(stride),
-    )
+        add_trailing_gram(R, start, stop, -sign)

@@ -44,7 +44,7 @@ class _Graph(NamedTuple):
 def minimum_degree(first: Indices, second: Indices, size: int, room: float) -> Indices:
     """Order the nodes of the graph with the given edges, each listed once.
 
-    Gives up, and leaves the rest in order of degree, once the factor has `room` entries.
+    Gives up, and leaves the rest in order of degree, once the factor needs over `room` entries.
     """
     degree = np.bincount(first, minlength=size) + np.bincount(second, minlength=size)
     # A hub would be read again for each of its neighbours, and would come last anyway.
@@ -60,10 +60,10 @@ def minimum_degree(first: Indices, second: Indices, size: int, room: float) -> I
     order, pool = np.empty(len(waiting), np.int64), np.empty(len(first) + 2 * size, np.int64)
     done = used = 0
     finished = False
-    while not finished and used < room:
+    while not finished:
         if used + size > len(pool):
             pool = np.concatenate([pool, np.empty_like(pool)])
-        done, used, finished = _eliminate(graph, pool, order, done, used)
+        done, used, finished = _eliminate(graph, pool, order, done, used, float(room))
     rank = np.where(hub, size + degree, graph.degree)
     rank[order[:done]] = np.arange(-done, 0)
     return np.argsort(rank, kind="stable")
@@ -88,7 +88,7 @@ def _connect(graph: _Graph, first: Indices, second: Indices, waiting: Indices) -
 
 @kernel
 def _eliminate(
-    graph: _Graph, pool: Indices, order: Indices, done: int, used: int
+    graph: _Graph, pool: Indices, order: Indices, done: int, used: int, room: float
 ) -> tuple[int, int, bool]:
     """Extend the order until it is finished, the pool is full or it is time to return."""
     size = len(graph.degree)
@@ -98,7 +98,8 @@ def _eliminate(
             return done, used, False
         while graph.after[size + least] == size + least:
             least += 1
-        if least > _FULL * (len(order) - done):
+        left = len(order) - done
+        if least > _FULL * left or used + least * left / 2 > room:
             break
         pivot = order[done] = graph.after[size + least]
         done += 1

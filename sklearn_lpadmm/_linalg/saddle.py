@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
@@ -30,6 +31,8 @@ from sklearn_lpadmm._matrices.stored import StoredMatrix
 # Costs count sparse multiplications. This many dense ones take as long, in products of matrices
 # and in products with a vector.
 _BLAS_SPEED, _VECTOR_SPEED = 16.0, 4.0
+# The entries that stay in the cache. Beyond them, a product with a vector waits for memory.
+_CACHED = 5e5
 # What the analysis of a sparse system costs, at least and for each entry.
 _ANALYSIS_COST, _ANALYSIS_COST_PER_ENTRY = 3e5, 50.0
 _SOLVES_PER_FACTOR = 10.0
@@ -84,8 +87,8 @@ class DenseSystem(SaddleSystem):
         n_tail = float(m + n - n_lead)
         self.size = n_tail**2 + (0 if A.columns.dense else m * n)
         self.factor_cost = n_tail**2 * (n_lead / 2 + n_tail / 6) / _BLAS_SPEED + m * n + n_tail**2
-        lead_cost = A.nnz / _VECTOR_SPEED if A.columns.dense else A.nnz
-        self.solve_cost = 2.0 * lead_cost + n_tail**2 / _VECTOR_SPEED + 10.0 * (m + n)
+        lead_cost = _reading(A.nnz) if A.columns.dense else A.nnz
+        self.solve_cost = 2.0 * (lead_cost + _reading(n_tail**2 / 2)) + 10.0 * (m + n)
 
     @cached_property
     def _entries(self) -> Floats:
@@ -129,7 +132,7 @@ class SparseSystem(SaddleSystem):
         left = np.arange(size, -1.0, -1.0)
         factor_costs = np.append(0.0, np.cumsum((0.5 * counts + 4.0) * counts))
         factor_costs += left**3 / (6.0 * _BLAS_SPEED) + 2.0 * left**2
-        solve_costs = np.append(0.0, np.cumsum(2.0 * counts)) + left**2 / _VECTOR_SPEED
+        solve_costs = np.append(0.0, np.cumsum(2.0 * counts)) + 2.0 * _reading(left**2 / 2)
         n_lead = int(np.argmin(factor_costs + _SOLVES_PER_FACTOR * solve_costs))
         self.factor_cost = factor_costs[n_lead] + 10.0 * size
         self.solve_cost = solve_costs[n_lead] + 10.0 * size
@@ -157,6 +160,11 @@ class SparseSystem(SaddleSystem):
         terms = eliminate_lead(K, signed, least, self._pattern, factor)
         factor_tail(tail, self._n_positive, least[n_lead:], terms)
         return factor
+
+
+def _reading(entries: Any) -> Any:
+    """The cost of a product of so many dense entries with a vector."""
+    return (entries + np.maximum(entries - _CACHED, 0.0)) / _VECTOR_SPEED
 
 
 def _gram(A: Floats, weights: Floats, sign: float) -> Floats:

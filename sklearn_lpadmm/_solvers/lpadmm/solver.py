@@ -46,7 +46,8 @@ class LPADMM(Solver):
     linear_step : {"auto", "closed-form", "factor", "coordinate", "cg"}, default="auto"
         How that system is solved: in closed form, for an operator with orthogonal rows; by a
         cached dense or sparse factorisation; by accelerated coordinate descent; or by conjugate
-        gradients. ``"auto"`` takes the first of these that the matrix and the memory allow.
+        gradients. ``"auto"`` takes the first of these that the matrix and the memory allow, but
+        prefers conjugate gradients to coordinate descent.
     restarts : bool, default=True
         Whether to use Halpern's iteration, with restarts that also adapt `rho`. False gives the
         paper's plain iteration with a fixed `rho`.
@@ -115,9 +116,9 @@ class LPADMM(Solver):
     def _linear_step(self, problem: Problem, seed: int) -> LinearStep:
         matrices = [problem.A] if problem.P is None else [problem.A, problem.P]
         way, most = self.linear_step, memory_limit() / 32.0
-        if way == "cg" or (way == "auto" and not all(map(_is_at_hand, matrices))):
-            return ConjugateGradientStep(problem)
-        if way != "coordinate":
+        if way == "coordinate":
+            return CoordinateStep(problem, seed)
+        if way == "factor" or (way == "auto" and all(map(_is_at_hand, matrices))):
             entries = sum(M.nnz for M in matrices if isinstance(M, StoredMatrix))
             usual = max(_FACTOR_ROOM, _FACTOR_ROOM_PER_ENTRY * entries)
             system = _system(problem, min(usual, most) if way == "auto" else most)
@@ -128,7 +129,7 @@ class LPADMM(Solver):
                     f"linear_step='factor' needs more than the {8e-9 * most:,.1f} GB that a factor "
                     "may take here. Use 'auto', 'coordinate' or 'cg'."
                 )
-        return CoordinateStep(problem, seed)
+        return ConjugateGradientStep(problem)
 
 
 def _is_at_hand(matrix: Matrix) -> bool:
