@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+
 import numpy as np
 
 from sklearn_lpadmm._core.budget import Budget
@@ -14,6 +16,7 @@ from sklearn_lpadmm._solvers.base import Control, Solver
 
 # An error this small is as exact as a polish would make it.
 _EXACT = 1e-10
+_error = operator.attrgetter("error")
 
 
 class Descent:
@@ -24,7 +27,7 @@ class Descent:
         self._scaled, self._scaling = equilibrate(problem)
         self._previous = self._latest = self._scaling.scaled(start) if self._scaling else start
         self._iterates = solver._iterate(self._scaled, self._latest, control)
-        self._n_checks = 0
+        self._n_checks, self._needs_polish = 0, not solver._finishes_exactly
         #: Whether the solver has given up.
         self.stalled = False
 
@@ -48,12 +51,20 @@ class Descent:
             self._control.error = reached.error
             settled = reached.error <= accuracy
             wants_polish = self.stalled or (iterate is not None and iterate.polish)
-            if exact if settled else wants_polish:
+            if exact and self._needs_polish if settled else wants_polish:
                 reached = self._polished(reached)
             self._n_checks += 1
             patience -= 1
             if must_stop or reached.error <= accuracy or patience == 0:
                 return reached
+
+    def refine(self, reached: Certificate) -> Certificate:
+        """Make a point exact that met the tolerance in a loose round."""
+        if self._needs_polish:
+            return self._polished(reached)
+        if reached.error <= _EXACT or self._budget.exhausted:
+            return reached
+        return min(reached, self.advance(reached.error, exact=True), key=_error)
 
     def ray(self, tolerance: float) -> Point | None:
         """The ray along which the last advance ran, if it did run along one."""
@@ -72,7 +83,7 @@ class Descent:
         point = polish(self._scaled, self._latest)
         if point is None:
             return reached
-        return min(reached, self._certified(point), key=lambda certificate: certificate.error)
+        return min(reached, self._certified(point), key=_error)
 
     def _certified(self, point: Point) -> Certificate:
         return certify(self._problem, self._unscaled(point))

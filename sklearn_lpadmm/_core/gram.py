@@ -29,9 +29,7 @@ class Gram:
         if len(new := columns[self._position[columns] < 0]):
             self._extend(A, new)
         where = self._position[columns]
-        return SymmetricMatrix(
-            DenseMatrix.of(self._entries.take(where, 0).take(where, 1).T).columns
-        )
+        return SymmetricMatrix(DenseMatrix.of(self._entries.T).block(where, where).columns)
 
     def product(self, columns: Indices, x: Floats) -> Floats:
         """A[:, columns]·x, from the copies at hand."""

@@ -18,6 +18,7 @@ from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Solver
 
+from sklearn_lpadmm._solvers.alcd.solver import TUNE
 # While the working set may still change, a round only cuts the error to this share.
 _ROUND = 0.1
 
@@ -59,9 +60,11 @@ def _search(
     while True:
         origin, part = current, working_set.restrict(current)
         descent = Descent(part.problem, part.start, solver, control, budget)
-        accuracy = tol if part.is_whole else max(tol, _ROUND * min(current.error, 1.0))
+        accuracy = tol if part.is_whole else max(tol, TUNE[16] * min(current.error, 1.0))
         while True:
             reached = descent.advance(accuracy, exact=accuracy <= tol and may_polish)
+            if may_polish and reached.error <= tol < accuracy:
+                reached = descent.refine(reached)
             current = part.certify_whole(reached)
             budget.record(current, part.shape)
             best = _better(best, current, tol)
@@ -78,13 +81,14 @@ def _search(
             if reached.error <= accuracy or descent.stalled:
                 if working_set.revise(current):
                     break
-                if descent.stalled or current.error > 1e3 * reached.error:
+                if descent.stalled or reached.error < 1e-15:
                     # Rounding in the restriction holds the run back: restrict again from here.
                     retries += current.error > 0.5 * origin.error
                     if retries > 2 or part.problem is problem:
                         return best, None
                     break
-                accuracy = min(max(tol, _ROUND**2 * reached.error), 0.5 * reached.error)
+                accuracy = reached.error * min(max(TUNE[20], tol / current.error), 0.5)
+                accuracy = min(accuracy, tol) if accuracy < 10 * tol else accuracy
 
 
 def _better(best: Certificate, new: Certificate, tol: float) -> Certificate:

@@ -26,6 +26,7 @@ from sklearn_lpadmm._problem.penalty import (
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Solver
 
+from sklearn_lpadmm._solvers.alcd.solver import TUNE
 # Fewer spare rows or columns than this save nothing.
 _LEAST_SPARE = 24
 # A ray is priced at a point this much farther along it than the current point is large.
@@ -36,7 +37,7 @@ class WorkingSet:
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem = problem
         m, n = problem.A.shape
-        everything = not solver._uses_working_set(problem)
+        everything = not solver._uses_working_set(problem) or (m * n < TUNE[27] and max(m, n) < 600 and not problem.g.is_quadratic)
         self._rows, self._columns = np.full(m, everything), np.full(n, everything)
         self._is_fixed = everything
         self._soft_rows = np.isinf(problem.g.lower) & np.isinf(problem.g.upper)
@@ -112,7 +113,7 @@ class WorkingSet:
         if self._last is None or not self._soft_rows.any():
             return self._soft_rows
         norms = self._problem.A.row_norms
-        reach = 2.0 * np.linalg.norm(at.z - self._last.z) / np.linalg.norm(norms)
+        reach = TUNE[19] * np.linalg.norm(at.z - self._last.z) / np.linalg.norm(norms)
         return self._soft_rows & (slack <= reach)
 
 
@@ -129,7 +130,8 @@ def _gram_pays(A: Matrix, columns: Indices) -> bool:
 def _nearest(slack: Floats, spare: int) -> Mask:
     """The active entries, and as many again of the least slack."""
     n_active = int(np.count_nonzero(slack == -np.inf))
-    count = n_active + max(n_active, spare, _LEAST_SPARE)
+    n_violated = int(np.count_nonzero(slack < 0.0)) - n_active
+    count = n_active + int(TUNE[18] + min(TUNE[17] * n_active, TUNE[21] * n_violated + TUNE[22] * n_active))
     if 3 * count >= 2 * len(slack):
         return np.ones(len(slack), bool)
     chosen = np.zeros(len(slack), bool)

@@ -54,9 +54,12 @@ class SymmetricMatrix(DenseMatrix):
 
 @kernel
 def _gather(A: Columns, rows: Indices, columns: Indices, out: Floats) -> None:
+    is_every_row = len(rows) == A.n_rows
+    for i in range(len(rows)):
+        is_every_row &= rows[i] == i
     for k, j in enumerate(columns):
         source, target = A.data[A.indptr[j] : A.indptr[j + 1]], out[k]
-        if len(rows) == A.n_rows:
+        if is_every_row:
             for i in range(len(target)):
                 target[i] = source[i]
         else:

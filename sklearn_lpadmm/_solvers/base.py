@@ -56,6 +56,9 @@ class Solver(BaseEstimator, ABC):
     #: Whether a least-squares working set is best handed over as its Gram matrix, with no rows.
     _takes_gram: ClassVar[bool] = False
 
+    #: Whether the solver heeds `Control.exact`, so that a polish would add nothing.
+    _finishes_exactly: ClassVar[bool] = False
+
     working_set: bool
 
     @abstractmethod

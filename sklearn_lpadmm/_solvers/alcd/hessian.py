@@ -13,7 +13,7 @@ from sklearn_lpadmm._linalg import cholesky
 from sklearn_lpadmm._linalg.blas import add_gram, factor_in_place
 from sklearn_lpadmm._matrices.columns import Columns, add_column
 from sklearn_lpadmm._solvers.alcd.subproblem import (
-    CHORD,
+    tick, CHORD,
     FACTORED,
     HIGH,
     LOW,
@@ -56,7 +56,11 @@ def synchronise(sub: Subproblem, factor: Factor) -> bool:
     n_changes = n_rows + (size - n_kept) + (sub.state["n_active"] - n_kept)
     updating, rebuilding = sub.state["tune"][8] * n_changes * size * (size + 50.0), factor_cost(sub)
     sub.state["work"] += min(updating, rebuilding) if size else rebuilding
-    return (size > 0 and updating < rebuilding and _update(sub, factor)) or _rebuild(sub, factor)
+    ok = size > 0 and updating < rebuilding and _update(sub, factor)
+    tick(sub, 3)
+    ok = ok or _rebuild(sub, factor)
+    tick(sub, 4)
+    return ok
 
 
 @subroutine

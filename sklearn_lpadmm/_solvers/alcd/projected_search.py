@@ -12,7 +12,7 @@ from sklearn_lpadmm._matrices.columns import add_column
 from sklearn_lpadmm._problem.penalty import clip
 from sklearn_lpadmm._solvers.alcd.line_search import descend, heapify, sift_down
 from sklearn_lpadmm._solvers.alcd.subproblem import (
-    ARRIVAL,
+    tick, ARRIVAL,
     CHORD,
     CHORD_Z,
     DZ,
@@ -36,8 +36,8 @@ _REACH = 2.0
 
 
 @subroutine
-def projected_search(sub: Subproblem) -> bool:
-    """Follow STEP. Returns whether x moved."""
+def projected_search(sub: Subproblem) -> int:
+    """Follow STEP. Returns how many variables came to rest, or −1 if none could move."""
     rows, columns, active = sub.rows, sub.columns, sub.active[: sub.state["n_active"]]
     step, chord, times, stops = columns[STEP], columns[CHORD], columns[ARRIVAL], sub.stops
     _scale(rows[DZ], 0.0, rows[PRICED])
@@ -50,8 +50,9 @@ def projected_search(sub: Subproblem) -> bool:
             times[n_stops], stops[n_stops] = _room(columns, j) / step[j], j
             n_stops += times[n_stops] < _REACH
     heapify(times, stops, n_stops)
+    tick(sub, 6)
 
-    t, batch, moved = 0.0, 1, False
+    t, batch, n_rested = 0.0, 1, 0
     while t < _REACH:
         # Popped corners gather behind the heap.
         end, n_before = _REACH, n_stops
@@ -74,11 +75,10 @@ def projected_search(sub: Subproblem) -> bool:
             add_hessian_column(sub.P, j, -step[j], columns[P_STEP])
             chord[j], step[j] = room, 0.0
         share = _follow_chord(sub)
-        moved |= share > 0.0
         if share < 1.0:
-            break
-        t, batch = end, 2 * batch
-    return moved
+            return -1 if share == 0.0 and t == 0.0 else n_rested
+        t, batch, n_rested = end, 2 * batch, n_rested + n_before - n_stops
+    return n_rested
 
 
 @subroutine

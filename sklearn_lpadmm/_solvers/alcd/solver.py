@@ -27,9 +27,10 @@ _ABSENT = Columns(np.empty(0), NO_INDICES, np.zeros(1, np.int64), 0, True)
 _LARGEST_FACTOR = 5000
 # Outer iterations without progress after which there will be none.
 _PATIENCE = 60
-_EXACT = 1e-13
-TUNE = np.array([0.5, 0.1, 0.5, 2, 10, 4, 0.05, 100, 1.5, 0.3, 3, 10, 4, 1e4, 0, 0])
+_EXACT = 1e-12
+TUNE = np.array([0.5, 0.1, 0.5, 2, 10, 2, 0.05, 100, 1.5, 0.3, 3, 1, 8, 1e4, 0, 0, 0.3, 2, 48, 1, 0.1, 2,0.25,10,1, 2,2,3e5,0.01,0.01,5,0.3])
 LOG = []
+PROF = np.zeros(16, np.int64)
 
 
 class ALCD(Solver):
@@ -62,6 +63,7 @@ class ALCD(Solver):
     """
 
     _name = "alcd"
+    _finishes_exactly = True
 
     def __init__(
         self, *, variant: str = "auto", newton: bool = True, working_set: bool = True
@@ -87,27 +89,29 @@ class ALCD(Solver):
         state["sweeping"], state["may_finish"] = True, self.newton
         state["direct"] = memory.get("direct", sub.A.dense)
         sizes = _natural_sizes(problem.f.table, problem.g.table, *start)
-        x_size, y_size = sizes[::-1] if dual else sizes
-        state["x_size"], state["y_size"] = x_size, y_size
-        state["x_floor"], state["y_floor"] = (
-            1e-3 * x_size,
-            (1.0 if state["smooth"] else 1e-3) * y_size,
-        )
+        state["x_size"], state["x_floor"], state["y_size"], state["y_floor"] = (*sizes[2:], *sizes[:2]) if dual else sizes
+        x_size, y_size = state["x_size"], state["y_size"]
+        if state["smooth"]:
+            state["y_floor"] = y_size
         stiffness = (
             TUNE[13] if state["smooth"] else max(TUNE[10], memory.get("stiffness", 0.0) / TUNE[12])
         )
         if stiffness > TUNE[14] and not state["smooth"] and self.newton:
+            state["sweeping"] = False
+        if state["smooth"] and TUNE[14] < 0:
             state["sweeping"] = False
         state["mu"] = 0.0 if state["smooth"] else x_size / (stiffness * y_size)
         state["nu"] = y_size / (TUNE[11] * stiffness * x_size)
         sub.rows[fields.V] += state["mu"] * sub.rows[fields.Y]
         workspace = *_workspace(sub), memory.setdefault("stream", new_stream(control.seed))
 
+        caution = max(memory.get("caution", 0.3), TUNE[28])
         while state["stagnant"] < _PATIENCE:
-            target = control.accuracy * memory.get("caution", 1.0)
-            if control.exact and state["direct"]:
+            target = control.accuracy * caution
+            if control.exact and (state["direct"] or max(problem.A.shape) < 1000):
                 target = min(target, _EXACT)
             spent, solved = run(sub, *workspace, target, control.iterations_left)
+            PROF[:] += state["prof"]; state["prof"] = 0
             x = sub.columns[fields.X0 if solved else fields.X].copy()
             y = sub.rows[fields.Y0 if solved else fields.Y].copy()
             if state["mu"]:
@@ -122,8 +126,9 @@ class ALCD(Solver):
                 )
             ) if TUNE[15] else 0
             yield Iterate(*((-y, x) if dual else (x, y)), spent, check=solved)
-            if solved and 0.0 < control.error < math.inf:
-                memory["caution"] = min(max(0.5 * state["error"] / control.error, 1e-5), 1.0)
+            if solved and control.error > control.accuracy:
+                caution = min(caution, max(0.7 * state["error"] / control.error, 1e-12))
+                memory["caution"] = caution
 
     def _is_dual(self, problem: Problem) -> bool:
         m, n = problem.A.shape
@@ -158,7 +163,8 @@ def _subproblem(
     columns[fields.X], rows[fields.V] = start.x, A.matvec(start.x)
     rows[fields.Y] = rows[fields.Y0] = start.y
     state = np.zeros(1, fields.STATE)[0]
-    state["steps"], state["error"] = -1, math.inf
+    state["steps"], state["error"], state["least_error"] = -1, math.inf, math.inf
+    columns[fields.CORNER] = math.nan
     if P is not None:
         columns[fields.PX], state["curvature"] = P.matvec(start.x), P.column_norms.max()
     hessian = _ABSENT if P is None else P.columns
@@ -188,15 +194,20 @@ def _workspace(sub: Subproblem) -> tuple[Factor, Krylov]:
 
 
 @kernel
-def _natural_sizes(f: Floats, g: Floats, x: Floats, y: Floats) -> tuple[float, float]:
-    """The norms to expect of x and y: those of the start, or else of the kinks and slopes."""
+def _natural_sizes(f: Floats, g: Floats, x: Floats, y: Floats) -> tuple[float, float, float, float]:
+    """The norms to expect of x and y, each with a floor. Kinks set those of x, and slopes of y."""
     x_size = y_size = kinks = slopes = 0.0
+    least_kink = least_slope = np.inf
     for j in range(len(x)):
         x_size += x[j] ** 2
-        slopes += max(f[LEFT, j] ** 2, f[RIGHT, j] ** 2)
+        slope = max(f[LEFT, j] ** 2, f[RIGHT, j] ** 2)
+        slopes, least_slope = slopes + slope, min(least_slope, slope or np.inf)
     for i in range(len(y)):
         y_size += y[i] ** 2
-        kinks += g[KINK, i] ** 2
-    x_size = x_size if x_size > 1e-6 * kinks else kinks
-    y_size = y_size if y_size > 1e-6 * slopes else slopes
-    return math.sqrt(x_size or y_size or 1.0), math.sqrt(y_size or x_size or 1.0)
+        kink = g[KINK, i] ** 2
+        kinks, least_kink = kinks + kink, min(least_kink, kink or np.inf)
+    x_size = x_size if x_size > 0.01 * least_kink else max(kinks, x_size)
+    y_size = y_size if y_size > 0.01 * least_slope else max(slopes, y_size)
+    x_size, y_size = x_size or y_size or 1.0, y_size or x_size or 1.0
+    x_floor, y_floor = min(least_kink, 1e-4 * x_size), min(least_slope, 1e-4 * y_size)
+    return math.sqrt(x_size), math.sqrt(x_floor), math.sqrt(y_size), math.sqrt(y_floor)

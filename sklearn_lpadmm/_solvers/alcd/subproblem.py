@@ -24,7 +24,9 @@ SLOPE, LOW, HIGH, FACTORED = range(4)
 V, Y, Y0, PRICED, DZ, CHORD_Z, EVENT = range(4, 11)
 # The table of columns. RESIDUAL is the least subgradient, and STEP a direction of search.
 X, X0, ATY, PX, RESIDUAL, STEP, P_STEP, CHORD, P_CHORD, ARRIVAL = range(4, 14)
-N_ROW_FIELDS, N_COLUMN_FIELDS = EVENT + 1, ARRIVAL + 1
+# Where a variable last rested, and the derivatives of f on either side of that corner.
+CORNER, BELOW, ABOVE = range(14, 17)
+N_ROW_FIELDS, N_COLUMN_FIELDS = EVENT + 1, ABOVE + 1
 
 #: The scalars that last from one call of compiled code to the next.
 STATE = np.dtype(
@@ -41,12 +43,12 @@ STATE = np.dtype(
                 "x_size",
                 "y_size",
                 "x_floor",
-                "y_floor",
+                "y_floor", "least_error",
             )
         ),
         *((name, "i8") for name in ("n_active", "n_factored", "steps", "stagnant")),
         *((name, "?") for name in ("conjugate", "smooth", "sweeping", "may_finish", "direct")),
-        ("tune", "f8", 16),
+        ("tune", "f8", 32), ("prof", "i8", 16),
     ],
     align=True,
 )
@@ -79,6 +81,9 @@ def recentre(sub: Subproblem, mu: float, nu: float) -> None:
     for i in range(rows.shape[1]):
         rows[V, i] += mu * rows[Y, i] - state["mu"] * rows[Y0, i]
         rows[Y0, i] = rows[Y, i]
+        stays = rows[SLOPE, i] == 0.0 and rows[LOW, i] < rows[V, i] < rows[HIGH, i]
+        if state["steps"] >= 0 and (state["smooth"] or (stays and mu == state["mu"])):
+            continue
         rows[Y, i], rows[SLOPE, i], rows[LOW, i], rows[HIGH, i] = piece(
             sub.g, i, state["conjugate"], mu, rows[V, i], True
         )
@@ -91,22 +96,26 @@ def recentre(sub: Subproblem, mu: float, nu: float) -> None:
 def price(sub: Subproblem) -> float:
     """Update the gradient and the active set. Returns the norm of the least subgradient."""
     rows, columns, state = sub.rows, sub.columns, sub.state
-    y, priced = rows[Y], rows[PRICED]
+    y, priced, n_changed = rows[Y], rows[PRICED], 0
     for i in range(len(y)):
         if y[i] != priced[i]:
             add_column(sub.At, i, y[i] - priced[i], columns[ATY])
             priced[i] = y[i]
-    count, squares = 0, 0.0
+            n_changed += 1
+    count, squares, nu = 0, 0.0, state["nu"]
     for j in range(columns.shape[1]):
-        gradient = columns[ATY, j] + local_gradient(columns, j, state["nu"])
-        residual, slope, low, high = way_down(sub.f, j, state["conjugate"], columns[X, j], gradient)
+        x, gradient = columns[X, j], columns[ATY, j] + local_gradient(columns, j, nu)
+        if x == columns[CORNER, j] and columns[BELOW, j] <= -gradient <= columns[ABOVE, j]:
+            columns[LOW, j] = columns[HIGH, j] = x
+            continue
+        residual, slope, low, high = way_down(sub, j, gradient)
         columns[RESIDUAL, j], columns[SLOPE, j] = residual, slope
         columns[LOW, j], columns[HIGH, j] = low, high
         sub.active[count] = j
         count += low < high
         squares += residual * residual
     state["n_active"] = count
-    state["work"] += len(sub.A.data) + 20.0 * columns.shape[1] + 10.0 * len(y)
+    state["work"] += len(sub.A.data) * n_changed / max(len(y), 1) + 10.0 * (len(y) + columns.shape[1])
     return math.sqrt(squares)
 
 
@@ -117,15 +126,21 @@ def local_gradient(columns: Floats, j: int, nu: float) -> float:
 
 
 @subroutine
-def way_down(
-    f: Floats, j: int, conjugate: bool, x: float, gradient: float
-) -> tuple[float, float, float, float]:
+def way_down(sub: Subproblem, j: int, gradient: float) -> tuple[float, float, float, float]:
     """The least subgradient, and the piece of f on its downhill side: just x, if it rests."""
-    for side in range(2):
-        derivative, slope, low, high = piece(f, j, conjugate, 0.0, x, side == 0)
-        residual = gradient + derivative
-        if low < x < high or (residual < 0.0 if side == 0 else residual > 0.0):
-            return residual, slope, low, high
+    columns, conjugate = sub.columns, sub.state["conjugate"]
+    x = columns[X, j]
+    if x == columns[CORNER, j] and columns[BELOW, j] <= -gradient <= columns[ABOVE, j]:
+        return 0.0, 0.0, x, x
+    above, slope, low, high = piece(sub.f, j, conjugate, 0.0, x, True)
+    if low < x < high:
+        return gradient + above, slope, low, high
+    below, slope_below, low_below, _ = piece(sub.f, j, conjugate, 0.0, x, False)
+    columns[CORNER, j], columns[BELOW, j], columns[ABOVE, j] = x, below, above
+    if gradient + above < 0.0:
+        return gradient + above, slope, x, high
+    if gradient + below > 0.0:
+        return gradient + below, slope_below, low_below, x
     return 0.0, 0.0, x, x
 
 
@@ -133,3 +148,17 @@ def way_down(
 def add_hessian_column(P: Columns, j: int, factor: float, out: Floats) -> None:
     if P.n_rows:
         add_column(P, j, factor, out)
+
+
+from numba.extending import intrinsic
+from numba import types as _t
+from llvmlite import ir as _ir
+from numba.core import cgutils as _cg
+@intrinsic
+def _tsc(ctx):
+    def gen(c,b,s,a):
+        return b.call(_cg.get_or_insert_function(b.module,_ir.FunctionType(_ir.IntType(64),[]),"llvm.readcyclecounter"),[])
+    return _t.int64(),gen
+@subroutine
+def tick(sub, k):
+    p = sub.state["prof"]; now = _tsc(); p[k] += now - p[15]; p[15] = now

@@ -39,7 +39,7 @@ def sweep(sub: Subproblem, stream: Stream) -> None:
                 gradient += entries[p] * y[indices[p]]
                 curvature += entries[p] ** 2 * slopes[indices[p]]
         x = columns[X, j]
-        residual, slope, low, high = way_down(sub.f, j, state["conjugate"], x, gradient)
+        residual, slope, low, high = way_down(sub, j, gradient)
         if residual == 0.0:
             continue
         curvature += slope + (column_entry(sub.P, j, j) if sub.P.n_rows else 0.0)
