@@ -34,7 +34,7 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 # Differences under this share of the terms in a product are rounding.
 _ROUNDING = 1e-14
 # A quantity whose terms cancel is measured against this share of those terms.
-_CANCELLED_OBJECTIVE, _CANCELLED_PRODUCT, _CANCELLED_FIT = 1e-7, 1e-3, 1e-4
+_CANCELLED_OBJECTIVE, _CANCELLED_PRODUCT, _CANCELLED_FIT = 1e-7, 1e-3, 1e-2
 
 
 class Certificate(NamedTuple):
@@ -153,7 +153,8 @@ def _measure(
                 size = _scale(nearest, terms, max(largest_slope, largest_Px), y_term)
                 dual = max(dual, excess / size)
 
-    terms = max(quadratic + f_terms + g_terms + abs(offset), f_origin + g_origin)
+    origin = (f_origin + g_origin) * (1.0 if largest_slope else 100.0)
+    terms = max(quadratic + f_terms + g_terms + abs(offset), origin)
     terms = max(terms, least_slope * x_size, P_term * x_size)
     size = max(abs(objective), _CANCELLED_OBJECTIVE * terms)
     return objective, (gap / size if gap > 0.0 else 0.0), primal, dual

@@ -106,7 +106,7 @@ class _Equations:
         A, P, k = problem.A, problem.P, len(columns)
         if not A.has_cheap_blocks and min(len(rows), k) > 2 * _MOST_PRODUCTS:
             return
-        if not isinstance(A, StoredMatrix) and len(rows) * k > allowance / 4.0:
+        if not isinstance(A, StoredMatrix) and len(rows) * k > min(allowance / 4.0, A.largest_block):
             return
         if not (P is None or isinstance(P, StoredMatrix)) and k**3 > 100.0 * allowance:
             return

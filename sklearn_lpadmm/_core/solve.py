@@ -13,7 +13,9 @@ from sklearn_lpadmm._core.descent import Descent
 from sklearn_lpadmm._core.rays import HINT, PROOF, find_ray
 from sklearn_lpadmm._core.result import Result, Solution, as_history
 from sklearn_lpadmm._core.settings import Settings
+from sklearn_lpadmm._core.summaries.search import search_chunks
 from sklearn_lpadmm._core.working_set import WorkingSet
+from sklearn_lpadmm._matrices.chunked import ChunkedMatrix
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Solver
@@ -26,8 +28,11 @@ _ROUND = 0.1
 def solve(problem: Problem, settings: Settings, start: Point | None = None) -> Solution:
     """The certified optimum, a proof that there is none, or the best point within the budget."""
     solver = settings.solver or automatic_solver(problem)
-    budget = Budget(settings)
-    best, ray = _search(problem, start or problem.starting_point(), solver, settings, budget)
+    budget, start, ray = Budget(settings), start or problem.starting_point(), None
+    if isinstance(problem.A, ChunkedMatrix):
+        best, solver = search_chunks(problem, start, settings, budget, _search)
+    else:
+        best, ray = _search(problem, start, solver, settings, budget)
     if ray is not None and ray.x.any():
         # A falling ray proves nothing until some point is known to be feasible.
         relaxed = _without_objective(problem)

@@ -58,9 +58,7 @@ class WorkingSet:
         columns[: self._n_priced] = _nearest(column_slack[: self._n_priced], 0)
         rows = _nearest(row_slack, 0) | self._within_reach(at, row_slack)
         is_first, self._last = self._last is None, at
-        violated = _any_left_out(row_slack, self._rows) or _any_left_out(
-            column_slack, self._columns
-        )
+        violated = _any_left_out(row_slack, rows, self._rows) or _any_left_out(column_slack, columns, self._columns)
         may_drop = at.error < 0.5 * self._gap_at_last_drop
         if not (violated or is_first):
             return False
@@ -88,8 +86,9 @@ class WorkingSet:
         grew = False
         for slack, members in ((row_slack, self._rows), (column_slack, self._columns)):
             slack[members] = -np.inf
-            if _any_left_out(slack, members):
-                members |= _nearest(slack, 0)
+            wanted = _nearest(slack, 0)
+            if _any_left_out(slack, wanted, members):
+                members |= wanted
                 grew = True
         return grew
 
@@ -141,9 +140,9 @@ def _nearest(slack: Floats, spare: int) -> Mask:
 
 
 @kernel
-def _any_left_out(slack: Floats, members: Mask) -> bool:
+def _any_left_out(slack: Floats, wanted: Mask, members: Mask) -> bool:
     for i in range(len(slack)):
-        if slack[i] < 0.0 and not members[i]:
+        if slack[i] < 0.0 and wanted[i] and not members[i]:
             return True
     return False
 

@@ -35,6 +35,7 @@ def solve_each(
     if workers == 1:
         return _solve_batch(functools.partial(progress.run, solve_one), items, settings)
     n_batches = min(_BATCHES_PER_WORKER * workers, len(items))
+    solve_one = _SentOnce(solve_one)
     # Copy on write, since read-only arrays would compile every kernel again.
     batches = progress.gather(
         Parallel(workers, mmap_mode="c", return_as=progress.return_as)(
@@ -44,6 +45,13 @@ def solve_each(
         size=len,
     )
     return [batches[k % n_batches][k // n_batches] for k in range(len(items))]
+
+
+class _SentOnce(functools.partial):
+    """A function that holds data. Dask's joblib backend shares only what reports a large size."""
+
+    def __sizeof__(self) -> int:
+        return 100_000
 
 
 def _solve_batch(

@@ -25,6 +25,8 @@ class Matrix(ABC):
     has_cheap_blocks = True
     #: Whether the matrix only saves a copy, so that a solver is better given the entries.
     is_view = False
+    #: The most entries that may be asked for in one block.
+    largest_block = np.inf
 
     @abstractmethod
     def matvec(self, x: Floats) -> Floats:

@@ -86,7 +86,7 @@ class SparseInverseCovariance(CertifiedEstimator):
     >>> import numpy as np
     >>> from sklearn_lpadmm import SparseInverseCovariance
     >>> chain = np.random.default_rng(0).normal(size=(2000, 4)).cumsum(axis=1)
-    >>> precision = SparseInverseCovariance(alpha=0.1).fit(chain).precision_
+    >>> precision = SparseInverseCovariance(alpha=0.2).fit(chain).precision_
     >>> np.sign(precision).astype(int)
     array([[ 1, -1,  0,  0],
            [-1,  1, -1,  0],

@@ -55,8 +55,8 @@ def projected_search(sub: Subproblem) -> int:
     t, batch, n_rested = 0.0, 1, 0
     while t < _REACH:
         # Popped corners gather behind the heap.
-        end, n_before = _REACH, n_stops
-        while n_stops and (n_before - n_stops < batch or times[0] <= t):
+        end, n_before = t, n_stops
+        while n_stops and (n_before - n_stops < batch or times[0] <= end or end <= t):
             n_stops -= 1
             end, j = times[0], stops[0]
             times[0], stops[0], stops[n_stops] = times[n_stops], stops[n_stops], j

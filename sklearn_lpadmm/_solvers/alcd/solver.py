@@ -18,7 +18,7 @@ from sklearn_lpadmm._solvers.alcd import subproblem as fields
 from sklearn_lpadmm._solvers.alcd.direction import N_VECTORS, Krylov
 from sklearn_lpadmm._solvers.alcd.hessian import PANEL_ROWS, Factor
 from sklearn_lpadmm._solvers.alcd.lagrangian import run
-from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem
+from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem, begin
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 from sklearn_lpadmm._solvers.sampling import new_stream
 
@@ -102,7 +102,7 @@ class ALCD(Solver):
             state["sweeping"] = False
         state["mu"] = 0.0 if state["smooth"] else x_size / (stiffness * y_size)
         state["nu"] = y_size / (TUNE[11] * stiffness * x_size)
-        sub.rows[fields.V] += state["mu"] * sub.rows[fields.Y]
+        begin(sub)
         workspace = *_workspace(sub), memory.setdefault("stream", new_stream(control.seed))
 
         caution = max(memory.get("caution", 0.3), TUNE[28])
@@ -126,6 +126,8 @@ class ALCD(Solver):
                 )
             ) if TUNE[15] else 0
             yield Iterate(*((-y, x) if dual else (x, y)), spent, check=solved)
+            if solved and state["stagnant"]:
+                begin(sub)
             if solved and control.error > control.accuracy:
                 caution = min(caution, max(0.7 * state["error"] / control.error, 1e-12))
                 memory["caution"] = caution
@@ -160,13 +162,12 @@ def _subproblem(
 ) -> Subproblem:
     m, n = A.shape
     rows, columns = np.zeros((fields.N_ROW_FIELDS, m)), np.zeros((fields.N_COLUMN_FIELDS, n))
-    columns[fields.X], rows[fields.V] = start.x, A.matvec(start.x)
-    rows[fields.Y] = rows[fields.Y0] = start.y
+    columns[fields.X0], rows[fields.Y0] = start
     state = np.zeros(1, fields.STATE)[0]
     state["steps"], state["error"], state["least_error"] = -1, math.inf, math.inf
     columns[fields.CORNER] = math.nan
     if P is not None:
-        columns[fields.PX], state["curvature"] = P.matvec(start.x), P.column_norms.max()
+        state["curvature"] = P.column_norms.max()
     hessian = _ABSENT if P is None else P.columns
     lists = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(max(m, n) + 1, np.int64)
     return Subproblem(

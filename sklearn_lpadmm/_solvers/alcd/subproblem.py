@@ -15,7 +15,7 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import inline, subroutine
-from sklearn_lpadmm._matrices.columns import Columns, add_column
+from sklearn_lpadmm._matrices.columns import Columns, add_column, add_product
 from sklearn_lpadmm._solvers.alcd.pieces import piece
 
 # Both tables: the present piece's slope and ends, and the slope that the Cholesky factor holds.
@@ -72,6 +72,17 @@ class Subproblem(NamedTuple):
     state: np.void
 
 
+def begin(sub: Subproblem) -> None:
+    """Compute the products at the centre afresh, which also clears the drift of their updates."""
+    rows, columns = sub.rows, sub.columns
+    columns[X], columns[ATY : PX + 1] = columns[X0], 0.0
+    rows[V], rows[Y], rows[PRICED] = sub.state["mu"] * rows[Y0], rows[Y0], 0.0
+    add_product(sub.A, columns[X], rows[V])
+    if sub.P.n_rows:
+        add_product(sub.P, columns[X], columns[PX])
+    sub.state["steps"] = -1
+
+
 @subroutine
 def recentre(sub: Subproblem, mu: float, nu: float) -> None:
     """Begin the next subproblem, around the present x and y."""
@@ -81,8 +92,7 @@ def recentre(sub: Subproblem, mu: float, nu: float) -> None:
     for i in range(rows.shape[1]):
         rows[V, i] += mu * rows[Y, i] - state["mu"] * rows[Y0, i]
         rows[Y0, i] = rows[Y, i]
-        stays = rows[SLOPE, i] == 0.0 and rows[LOW, i] < rows[V, i] < rows[HIGH, i]
-        if state["steps"] >= 0 and (state["smooth"] or (stays and mu == state["mu"])):
+        if state["smooth"] and state["steps"] >= 0:  # nothing changes, and sweeps do not keep v
             continue
         rows[Y, i], rows[SLOPE, i], rows[LOW, i], rows[HIGH, i] = piece(
             sub.g, i, state["conjugate"], mu, rows[V, i], True
