@@ -65,9 +65,9 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
 
     Attributes
     ----------
-    anchors_ : ndarray of shape (n_components_,)
+    anchors_ : ndarray of shape (n_components,)
         The rows chosen, in increasing order. None is zero, and no two are equal.
-    components_ : ndarray or CSR matrix of shape (n_components_, n_features)
+    components_ : ndarray or CSR matrix of shape (n_components, n_features)
         ``X[anchors_]``, which is sparse if X is.
     n_components_ : int
         The number of anchors.
@@ -149,7 +149,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
         """
         check_is_fitted(self, "components_")
         X = self._check_data(X, reset=False)
@@ -160,7 +160,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_components_)
+        X : array-like or sparse matrix of shape (n_samples, n_components)
             Weights, as `transform` returns them.
 
         Returns
