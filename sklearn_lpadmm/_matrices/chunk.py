@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import dsyrk
 
 from sklearn_lpadmm._arrays import Floats, Indices
+
+# Dense rows are worked on in slabs of this many entries.
+_SLAB, _LEAST_SLAB_ROWS = 100_000, 64
 
 
 class Centring(NamedTuple):
@@ -54,6 +59,21 @@ class Chunk:
             return sp.hstack([mixed, sp.csr_array(sums[:, None])], "csr")
         return np.column_stack([mixed, sums])
 
+    def gram(self, weights: Floats, columns: Indices) -> Floats:
+        """Bᵀ·diag(weights)·B, where B = A[:, columns]."""
+        roots, features = np.sqrt(weights), columns[columns < len(self._means)]
+        if sp.issparse(self._X):
+            B = self.combine(sp.diags_array(roots), columns)
+            return (B.T @ B).toarray()
+        gram, k = np.zeros((len(columns), len(columns)), order="F"), len(features)
+        for rows, slab in _slabs(len(roots), len(columns)):
+            X = self._X[rows] if k == len(self._means) else self._X[rows].take(features, axis=1)
+            np.subtract(X, self._means[features], out=slab[:, :k])
+            slab[:, k:] = 1.0
+            slab *= roots[rows, None]
+            dsyrk(1.0, slab.T, 1.0, gram, overwrite_c=True)
+        return gram + np.triu(gram, 1).T
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -75,8 +95,10 @@ class Moments:
             sums = np.bincount(X.indices, offsets, n) - (m - counts) * origin
             squares = np.bincount(X.indices, offsets**2, n) + (m - counts) * origin**2
         else:
-            origin, counts, offsets = X[0], np.full(n, m), X - X[0]
-            sums, squares = offsets.sum(axis=0), np.einsum("ij,ij->j", offsets, offsets)
+            origin, counts, (sums, squares) = X[0], np.full(n, m), np.zeros((2, n))
+            for part, slab in _slabs(m, n):
+                sums += np.subtract(X[part], origin, out=slab).sum(axis=0)
+                squares += np.einsum("ij,ij->j", slab, slab)
         return cls(m, counts, origin + sums / m, np.maximum(squares - sums * (sums / m), 0.0))
 
     def __add__(self, other: Moments) -> Moments:
@@ -84,6 +106,13 @@ class Moments:
         squares = self.squares + other.squares + step**2 * (self.n_rows * other.n_rows / m)
         means = self.means + step * (other.n_rows / m)
         return Moments(m, self.n_entries + other.n_entries, means, squares)
+
+
+def _slabs(m: int, n: int) -> Iterator[tuple[slice, Floats]]:
+    """Runs of rows with room for them, which spares a copy of the chunk and stays in the cache."""
+    room = np.empty((min(m, max(_SLAB // n, _LEAST_SLAB_ROWS)), n))
+    for first in range(0, m, len(room)):
+        yield slice(first, first + len(room)), room[: m - first]
 
 
 def _as_float64(rows: Any) -> Any:

@@ -68,13 +68,15 @@ class ChunkedMatrix(Matrix):
             self._y, self._Aty = y.copy(), fetch(summed(terms))[0]
         return self._Aty.copy()
 
-    def prepare_products(self, x: Floats, y: Floats, gain: Floats | None = None) -> None:
-        """Form z = Ax and Aᵀ(y + gain·z) in one pass, so that asking for them costs none."""
-        if x[: len(self.means)].any() and not np.array_equal(x, self._x):
-            arguments = [(x, y[own], 0.0 if gain is None else gain[own]) for own in self.spans]
-            parts, self._Aty = fetch_with_sum(self.tasks(_both_products, arguments))
-            self._x, self._Ax = x.copy(), np.concatenate(parts)
-            self._y = y.copy() if gain is None else y + gain * self._Ax
+    def multipliers(self, x: Floats, rule: Callable[..., Floats], *vectors: Floats) -> Floats:
+        """y = rule(Ax, *vectors), for a rule that works row by row. One pass forms Ax and Aᵀy."""
+        if not x[: len(self.means)].any() or np.array_equal(x, self._x):
+            return rule(self.matvec(x), *vectors)
+        arguments = [(x, rule, *(vector[own] for vector in vectors)) for own in self.spans]
+        parts, self._Aty = fetch_with_sum(self.tasks(_both_products, arguments))
+        self._x, self._Ax = x.copy(), np.concatenate(parts)
+        self._y = rule(self._Ax, *vectors).copy()
+        return self._y.copy()
 
     def block(self, rows: Indices, columns: Indices) -> StoredMatrix:
         return self.block_and_groups(rows, sp.csr_array((0, self.shape[0])), columns)
@@ -100,7 +102,8 @@ class ChunkedMatrix(Matrix):
 
     def gram(self, weights: Floats, columns: Indices) -> Floats:
         """Bᵀ·diag(weights)·B, where B = A[:, columns]."""
-        return fetch(summed(self.tasks(_gram, [(weights[own], columns) for own in self.spans])))[0]
+        terms = self.tasks(Chunk.gram, [(weights[own], columns) for own in self.spans])
+        return fetch(summed(terms))[0]
 
     def tasks(
         self, function: Callable, arguments: Sequence[tuple], chosen: Indices | None = None
@@ -125,16 +128,13 @@ def _survey(check: Callable[[Any], Any], rows: Any, shape: tuple[int, int]) -> M
     return moments
 
 
-def _both_products(chunk: Chunk, x: Floats, y: Floats, gain: Any) -> tuple[Floats, Floats]:
+def _both_products(
+    chunk: Chunk, x: Floats, rule: Callable, *vectors: Floats
+) -> tuple[Floats, Floats]:
     z = chunk.matvec(x)
-    return z, chunk.rmatvec(y + gain * z)
+    return z, chunk.rmatvec(rule(z, *vectors))
 
 
 def _block_and_groups(chunk: Chunk, rows: Indices, groups: Any, columns: Indices) -> tuple:
     singles = sp.eye_array(chunk.shape[0], format="csr")[rows]
     return chunk.combine(singles, columns), chunk.combine(groups, columns)
-
-
-def _gram(chunk: Chunk, weights: Floats, columns: Indices) -> Floats:
-    B = chunk.combine(sp.diags_array(np.sqrt(weights)), columns)
-    return (B.T @ B).toarray() if sp.issparse(B) else B.T @ B

@@ -40,9 +40,11 @@ class Hinges(Summariser):
         self._slope = g.left + g.right
         self._best = at = self._certified(start)
         self._x, self._z, self._s, self._objective = at.point.x, at.z, at.s, at.objective
+        #: How far each row's value may move in the next round.
         self._swing = np.ones(len(at.z))
         self._is_cold, self._is_sampling = not at.point.x[: len(self._A.means)].any(), True
-        self._groups = self._sides(at.z) + 3 * (self._slope > 0.0)
+        self._regroup()
+        #: Rows whose multipliers no group could stand for.
         self._needed = np.zeros(len(at.z), bool)
         return at
 
@@ -64,31 +66,32 @@ class Hinges(Summariser):
 
     def learn(self, solution: Point) -> Certificate:
         x, y = self._whole(solution.x), self._lift @ solution.y
-        at = self._certified(Point(x, y))
+        at = self._certified(Point(x, y), pricing=self._is_sampling and len(self.columns) < len(x))
         if at.objective < self._best.objective:
             self._best = at
-        sides, before = self._sides(at.z), self._objective
+        self._s, before = at.s, self._objective
         self._move_centre(at)
         if self._is_sampling:
             self._is_sampling = self._objective < (1.0 - _RESTING) * before
             self._is_cold, self.has_news = False, True
-            self._groups = self._sides(self._z) + 3 * (self._slope > 0.0)
+            self._regroup()
         else:
-            shares = np.divide(at.point.y, self._slope, out=np.zeros(len(y)), where=y != 0.0)
-            levels = np.where(self._alone, 1 + (shares > 0.5), 0)
-            self._needed = self._alone & (shares > 0.0) & (shares < 1.0)
-            n_groups = self._groups.max() + 1
-            self._groups = _renumbered(9 * self._groups + 3 * levels + sides)
-            self.has_news = self._groups.max() >= n_groups or self._misses_columns(at)
-        self._s = at.s
-        if self._is_sampling and len(self.columns) < len(x) and not self._alone.all():
-            # The grouped rows have kept their old multipliers, which would misprice the columns.
-            sides = self._sides(self._z)
-            y = np.where(sides == 1, at.point.y, self._slope * (sides == 2))
-            self._s = -self._A.rmatvec(y)
+            self.has_news = self._split_groups(at) or self._misses_columns(at)
         # The multipliers may prove an earlier point optimal, where the summary has several.
         paired = certify(self._problem, Point(self._best.point.x, at.point.y), self._best.z)
         return min(at, paired, key=lambda certificate: certificate.error)
+
+    def _regroup(self) -> None:
+        """By class, and by side at the centre."""
+        self._groups = self._sides(self._z) + 3 * (self._slope > 0.0)
+
+    def _split_groups(self, at: Certificate) -> bool:
+        """By side at the point, and so that its multipliers can still be had. True if any split."""
+        y, count = at.point.y, np.count_nonzero(np.bincount(self._groups))
+        self._needed = self._alone & (y != 0.0) & (y != self._slope)
+        losing = self._alone & (y != 0.0)
+        self._groups = _renumbered(9 * self._groups + 3 * self._sides(at.z) + self._alone + losing)
+        return bool(self._groups.max() >= count)
 
     def _chances(self, n_rows: float) -> Floats:
         """The chance that each row enters. Rows with a chance of 1 enter as they are."""
@@ -145,11 +148,23 @@ class Hinges(Summariser):
         loss = np.sign(self._slope) * (z - self._problem.g.kink)
         return (loss >= -_ON_KINK).astype(np.int64) + (loss > _ON_KINK)
 
-    def _certified(self, point: Point) -> Certificate:
+    def _certified(self, point: Point, *, pricing: bool = False) -> Certificate:
         g = self._problem.g
-        y = np.clip(point.y, g.left, g.right)
-        self._A.prepare_products(point.x, y)
-        return certify(self._problem, Point(point.x, y))
+        x, y = point.x, np.clip(point.y, g.left, g.right)
+        if pricing:  # grouped rows keep the multipliers of the centre, which would misprice columns
+            y = self._A.multipliers(x, _by_side, y, self._slope * ~self._alone, g.kink)
+        else:
+            y = self._A.multipliers(x, _as_given, y)
+        return certify(self._problem, Point(x, y))
+
+
+def _as_given(z: Floats, y: Floats) -> Floats:
+    return y
+
+
+def _by_side(z: Floats, y: Floats, slope: Floats, kink: Floats) -> Floats:
+    loss = np.sign(slope) * (z - kink)
+    return np.where(np.abs(loss) > _ON_KINK, slope * (loss > 0.0), y)
 
 
 def _spread(merit: Floats, halves: Mask, n_rows: float) -> Floats:

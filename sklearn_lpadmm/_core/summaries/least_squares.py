@@ -14,7 +14,7 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 
 # A Gram matrix costs about as much as reading the rows when it has this many entries for each of
 # a row's. Columns up to there are nearly free, and save whole rounds.
-_FREE_PER_ENTRY = 500.0
+_FREE_PER_ENTRY = 300.0
 # Nor may the free columns make a summary larger than this share of a chunk.
 _CHUNK_SHARE = 0.25
 
@@ -30,6 +30,7 @@ class LeastSquares(Summariser):
         sizes = np.minimum(counts**2, entries)
         free = min(_FREE_PER_ENTRY * entries[-1] / m, _CHUNK_SHARE * entries[-1] / len(A.spans))
         wanted = max(int((sizes <= free).sum()), n_active + max(n_active, LEAST_SPARE))
+        wanted = len(ranked) if 3 * wanted >= 2 * len(ranked) else wanted
         count = min(wanted, int((sizes <= A.largest_block).sum()))
         if count < min(n_active + LEAST_SPARE, len(ranked)):
             return None
@@ -57,10 +58,11 @@ class LeastSquares(Summariser):
         return Problem(no_rows, f, Penalty.of(0), P, offset), Point(x, np.empty(0))
 
     def _certified(self, x: Floats) -> Certificate:
-        """The multipliers are linear in Ax, so both products fit in one pass."""
         g = self._problem.g
-        at_zero = g.left - g.curvature * g.kink
-        self._A.prepare_products(x, at_zero, g.curvature)
-        z = self._A.matvec(x)
-        self._at = certify(self._problem, Point(x, at_zero + g.curvature * z), z)
+        y = self._A.multipliers(x, _gradient, g.left - g.curvature * g.kink, g.curvature)
+        self._at = certify(self._problem, Point(x, y))
         return self._at
+
+
+def _gradient(z: Floats, at_zero: Floats, curvature: Floats) -> Floats:
+    return at_zero + curvature * z
