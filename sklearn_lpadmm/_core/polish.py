@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._arrays import Floats, Indices, memory_limit
 from sklearn_lpadmm._jit import inline, kernel
 from sklearn_lpadmm._linalg.ldl import solve_factored
 from sklearn_lpadmm._linalg.saddle import analyse
@@ -104,14 +104,15 @@ class _Equations:
         self._rows = rows = np.flatnonzero(at_corner[n:] | (problem.g.curvature > 0.0))
         self.system = None
         A, P, k = problem.A, problem.P, len(columns)
+        room = min(allowance / 4.0, memory_limit() / 32.0)
         if not A.has_cheap_blocks and min(len(rows), k) > 2 * _MOST_PRODUCTS:
             return
-        if not isinstance(A, StoredMatrix) and len(rows) * k > min(allowance / 4.0, A.largest_block):
+        if not isinstance(A, StoredMatrix) and len(rows) * k > min(room, A.largest_block):
             return
         if not (P is None or isinstance(P, StoredMatrix)) and k**3 > 100.0 * allowance:
             return
         self._A, self._P = A.block(rows, columns), None if P is None else P.block(columns, columns)
-        system = analyse(self._A, self._P, allowance / 4.0)
+        system = analyse(self._A, self._P, room)
         if system is not None and system.factor_cost <= allowance:
             self.system = system
 
