@@ -49,13 +49,13 @@ def transform(bench):
         return Timing(seconds or cap, capped=seconds is None)
 
     operator, stored = (basis_pursuit(bench, 8192, as_operator=flag) for flag in (True, False))
-    variants = (ALCD(variant=side, newton=False, working_set=False) for side in ("primal", "dual"))
+    variants = (ALCD(variant=side, working_set=False) for side in ("primal", "dual"))
     alcd = min((timing(stored, solver) for solver in variants), key=lambda t: t.seconds)
     for label, problem in ("as a transform", operator), ("as entries", stored):
         ours = timing(problem, LPADMM(working_set=False, **PLAIN))
         measure = f"Hadamard 1024 × 8192 {label}: time to 1e-3"
         ratio = None if ours.capped else speedup(ours, alcd)
-        yield measure, "plain LPADMM, plain ALCD, ratio", ours, alcd, ratio
+        yield measure, "plain LPADMM, ALCD, ratio", ours, alcd, ratio
 
 
 def penalty(bench):
@@ -88,8 +88,8 @@ CLAIMS = {"tail": tail, "transform": transform, "penalty": penalty, "blocks": bl
 def table(bench):
     rows = Table(
         *("measure", "compared", "first", "second", "third"),
-        note="No method here has working sets, a finish or a polish, and plain ones have no "
-        "restarts. `>` marks a run that was stopped.",
+        note="No method here has working sets or a polish, only ALCD has Newton steps, and "
+        "plain ones have no restarts. `>` marks a run that was stopped.",
         means=False,
     )
     for name in bench.rows(CLAIMS):

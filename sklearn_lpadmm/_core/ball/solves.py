@@ -11,13 +11,15 @@ from sklearn_lpadmm._arrays import Floats, Mask
 from sklearn_lpadmm._core.budget import Budget
 from sklearn_lpadmm._core.certificate import Certificate
 from sklearn_lpadmm._core.choice import automatic_solver
-from sklearn_lpadmm._core.result import Result, Solution, as_history
+from sklearn_lpadmm._core.result import Result, Snapshot, Solution, as_history
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.operator import OperatorMatrix
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._solvers.base import Solver
+from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 
 
 class Solves:
@@ -60,7 +62,9 @@ class Solves:
         """minimise f(x) subject to Ax = target"""
         if self.A.is_view:
             self._write_out()
-        return self._solve(self.f, Penalty.box(target, target), start, tol)
+        # No working set could meet the equations, and one factor serves every target.
+        solver = self.settings.solver or LPADMM()
+        return self._solve(self.f, Penalty.box(target, target), start, tol, solver)
 
     def nearest_fit(self, closest: Solution, radius: float) -> Solution:
         """The least f among the points that fit as well as a least-squares solution does."""
@@ -82,20 +86,35 @@ class Solves:
             self._solver = (self.settings.solver or automatic_solver(problem))._name
         return Solution(best.point, result, self._solver)
 
-    def _solve(self, f: Penalty, g: Penalty, start: Point | None, tol: float) -> Solution:
+    def _solve(
+        self, f: Penalty, g: Penalty, start: Point | None, tol: float, solver: Solver | None = None
+    ) -> Solution:
         """A small operator that proves hard is written out, since Newton steps need entries."""
         A, budget = self.A, self.budget
         trial = A.patience - budget.iterations if isinstance(A, OperatorMatrix) else math.inf
         if trial <= 0:
             self._write_out()
             trial = math.inf
-        settings = replace(self.settings, tol=tol, max_iter=int(min(trial, budget.iterations_left)))
+        limit, solver = int(min(trial, budget.iterations_left)), solver or self.settings.solver
+        settings = replace(
+            self.settings, solver=solver, tol=tol, max_iter=limit, observer=self._observe
+        )
         solution = solve(Problem(self.A, f, g), settings, start)
         result, self._solver = solution.result, solution.solver
         budget.iterations += result.n_iter
         if result.status == "max_iter" and result.n_iter >= trial and not budget.exhausted:
-            return self._solve(f, g, solution.point, tol)
+            return self._solve(f, g, solution.point, tol, solver)
         return solution._replace(result=replace(result, n_iter=budget.iterations))
+
+    def _observe(self, snapshot: Snapshot) -> bool:
+        """Show a check of one solve as part of the whole, which a request to stop ends."""
+        budget, observer = self.budget, self.settings.observer
+        if observer and observer(
+            snapshot._replace(iteration=budget.iterations + snapshot.iteration)
+        ):
+            budget.stop()
+            return True
+        return False
 
     def _write_out(self) -> None:
         """Once for all targets, so that they also share its scaling and factors."""

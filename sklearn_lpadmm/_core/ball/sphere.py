@@ -18,7 +18,7 @@ from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_STALLS = 60, 5
 # The loosest and the tightest tolerance of a round, and the factor by which a failure tightens it.
 _LOOSE, _TIGHT, _TIGHTER = 3e-2, 1e-13, 0.3
 # Once λ changes by less than this share, a round goes for the full accuracy.
@@ -51,7 +51,7 @@ def _search(solves: Solves, radius: float, start: Point | None) -> Solution:
     tol, (point, residual, top) = solves.settings.tol, solves.origin()
     if (distance := float(np.linalg.norm(residual))) <= radius + _MARGIN * solves.size:
         return solves.conclude(_certify(solves, point, max(radius, distance)), is_optimal=True)
-    secant, accuracy, candidates = Secant(top, distance, radius), _LOOSE, []
+    secant, accuracy, stalls, candidates = Secant(top, distance, radius), _LOOSE, 0, []
     if start is not None and start.y.any():
         point, secant.penalty = start, min(radius / float(np.linalg.norm(start.y)), top)
     for rounds_left in range(_MOST_ROUNDS, 0, -1):
@@ -61,7 +61,8 @@ def _search(solves: Solves, radius: float, start: Point | None) -> Solution:
             if secant.floor >= radius or top == 0.0:
                 return solves.nearest_fit(closest, radius)
         latest = solves.lasso(secant.penalty, point, accuracy)
-        point, is_last = latest.point, latest.result.status != "optimal" or rounds_left == 1
+        point, stalls = latest.point, stalls + (latest.result.status != "optimal")
+        is_last = solves.budget.exhausted or stalls > _MOST_STALLS or rounds_left == 1
         if accuracy <= tol or is_last:
             candidates.append(_certify(solves, _onto_sphere(solves, point, radius), radius))
             candidates = [min(candidates, key=lambda c: (c.primal_residual, c.error))]
