@@ -25,6 +25,8 @@ Outcome = TypeVar("Outcome")
 
 # Seconds between updates of a line that is redrawn, and between lines of a log.
 _REDRAW, _LOG = 0.1, 2.0
+# ProgressBar draws a bar for each task with subtasks, so more tasks than this report no checks.
+_MOST_DETAILED = 20
 
 
 def watch(estimator: Any, work: Callable[[Progress], Outcome], n_tasks: int, unit: str) -> Outcome:
@@ -73,14 +75,15 @@ class Progress:
         """Do one task here, under observation."""
         if self._line is None and self._root is None:
             return solve_one(item, settings)
-        task = self._begin_task(max_subtasks=None)
+        detailed = self._root is not None and self._n_tasks <= _MOST_DETAILED
+        task = self._begin_task(max_subtasks=None if detailed else 0)
         halted = self._abandoned
 
         def observe(snapshot: Snapshot) -> bool:
             nonlocal halted
             self._latest = snapshot
             self._show()
-            if task is not None and not halted:
+            if detailed and not halted:
                 check = task.subcontext("check").call_on_fit_task_begin(estimator=self._estimator)
                 halted = self._end(check, metadata=snapshot._asdict())
             return halted or bool(settings.observer and settings.observer(snapshot))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,10 @@ class CoefficientPathDisplay(Display):
         if hasattr(model, "precision_"):
             used, rows = np.triu(used, 1), [f"{feature} – " for feature in features]
         elif len(used) > 1:
-            rows = [f"{output}: " for output in getattr(model, "classes_", range(len(used)))]
+            outputs = getattr(model, "classes_", range(len(used)))
+            if hasattr(model, "dual_coef_"):  # a row for each pair of classes
+                outputs = [f"{a} against {b}" for a, b in combinations(outputs, 2)]
+            rows = [f"{output}: " for output in outputs]
         else:
             rows = [""]
         names = [rows[i] + features[j] for i, j in np.argwhere(used)]

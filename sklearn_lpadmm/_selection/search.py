@@ -127,6 +127,8 @@ class PathSearchCV(GridSearchCV):
         name, grid = penalty_name(self.estimator), given_values(self.values)
         check_choice("rule", self.rule, ("best", "1se"))
         scorer = check_scoring(self.estimator, self.scoring)
+        if hasattr(X, "matvec"):
+            raise TypeError("An operator cannot be split into folds: use regularization_path.")
         weights = params.get("sample_weight")
         X, y, *_ = indexable(X, y, params.get("groups"), None if np.isscalar(weights) else weights)
         fit_params, split_params, score_params = self._route(params)
@@ -162,8 +164,8 @@ class PathSearchCV(GridSearchCV):
             routed = process_routing(self, "fit", **params)
             return routed.estimator.fit, routed.splitter.split, routed.scorer.score
         params = {name: value for name, value in params.items() if value is not None}
-        groups = params.pop("groups", None)
-        score_params = {name: params[name] for name in params.keys() & {"sample_weight"}}
+        groups, weights = params.pop("groups", None), params.get("sample_weight")
+        score_params = {} if weights is None or np.isscalar(weights) else {"sample_weight": weights}
         return addressed(self.estimator, params), {"groups": groups}, score_params
 
     def _score_folds(self, evaluation: Evaluation, splits: list, progress: Progress) -> list:

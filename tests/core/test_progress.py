@@ -26,7 +26,7 @@ ESTIMATORS = [
     L1SVC(multi_class="crammer_singer"),
     ElasticNetADMM(0.01),
     SparseInverseCovariance(0.3),
-    BasisPursuit(),
+    BasisPursuit(sigma=5.0),
     KernelSVC(),
     SeparableNMF(3),
 ]
@@ -100,9 +100,9 @@ def test_callbacks_see_nested_tasks():
 @needs_callbacks
 def test_a_callback_stops_a_fit(estimator):
     with pytest.warns(ConvergenceWarning, match="stopped by a callback"):
-        estimator.set_callbacks(Listener("check")).fit(X, Y)
+        estimator.set_callbacks(Listener("check")).fit(X[:, :20], Y)
     assert (estimator.result_.status, estimator.result_.n_iter) == ("max_iter", 0)
-    assert estimator.set_callbacks().fit(X, Y).result_.status == "optimal"
+    assert estimator.set_callbacks().fit(X[:, :20], Y).result_.status == "optimal"
 
 
 @needs_callbacks
@@ -123,3 +123,6 @@ def test_progress_bar_works_through_a_pipeline(capsys):
     shown = capsys.readouterr().out
     assert "L1SVC - fit" in shown
     assert set(re.findall(r"(\d+)%", shown)) == {"100"}
+
+    SparseInverseCovariance(0.3).set_callbacks(ProgressBar()).fit(X)
+    assert capsys.readouterr().out.count("100%") == 1

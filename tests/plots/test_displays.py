@@ -14,6 +14,7 @@ from sklearn_lpadmm import (
     CoefficientPathDisplay,
     ConvergenceDisplay,
     ElasticNetADMM,
+    KernelSVC,
     PathSearchCV,
     PathSearchDisplay,
     PrecisionGraphDisplay,
@@ -62,7 +63,11 @@ def test_path_names_its_curves_and_sorts_its_values():
 
 @pytest.mark.parametrize(
     ("estimator", "values", "label"),
-    [(L1SVC(), [0.1, 1.0], "0: x2"), (SparseInverseCovariance(), [0.0, 0.2], "x2 – x3")],
+    [
+        (KernelSVC(kernel="linear"), [0.1, 1.0], "1 against 2: x2"),
+        (L1SVC(), [0.1, 1.0], "0: x2"),
+        (SparseInverseCovariance(), [0.0, 0.2], "x2 – x3"),
+    ],
 )
 def test_path_of_classes_or_edges(estimator, values, label):
     display = CoefficientPathDisplay.from_estimator(estimator, *IRIS, values)

@@ -3,6 +3,7 @@ import pytest
 import sklearn
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import make_classification, make_regression
 from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
@@ -10,7 +11,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklearn_lpadmm import L1SVC, ElasticNetADMM, KernelSVC, PathSearchCV, SparseInverseCovariance
+from sklearn_lpadmm import (
+    L1SVC,
+    BasisPursuit,
+    ElasticNetADMM,
+    KernelSVC,
+    PathSearchCV,
+    SparseInverseCovariance,
+)
 
 X, Y = make_regression(45, 20, n_informative=4, noise=40.0, random_state=0)
 LABELS = make_classification(60, 10, flip_y=0.1, random_state=0)
@@ -84,6 +92,16 @@ def test_weights_and_groups_equal_repeated_rows(wrap):
     rows = np.repeat(np.arange(len(Y)), WEIGHTS.astype(int))
     repeated = search.fit(X[rows], Y[rows], groups=GROUPS[rows]).cv_results_
     assert_allclose(weighted["mean_test_score"], repeated["mean_test_score"], atol=1e-6)
+
+
+def test_one_weight_for_all_changes_nothing():
+    search = PathSearchCV(ElasticNetADMM(), 2, cv=2)
+    assert search.fit(X, Y, sample_weight=2.0).best_score_ == search.fit(X, Y).best_score_
+
+
+def test_an_operator_is_refused():
+    with pytest.raises(TypeError, match="operator cannot be split"):
+        PathSearchCV(BasisPursuit()).fit(aslinearoperator(X), Y)
 
 
 def test_a_scorer_without_weights_warns():
