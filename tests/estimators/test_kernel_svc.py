@@ -122,6 +122,15 @@ def test_the_reported_gap_is_never_optimistic(n, d, options):
     assert gap <= model.result_.gap + 1e-10 <= 1e-4
 
 
+def test_a_kernel_of_low_rank_with_uneven_columns_needs_few_sweeps():
+    X, y = samples(1500)
+    X *= np.logspace(-3, 2, 6)
+    model = KernelSVC(kernel="linear", max_iter=500).fit(X, y)
+    margins = (2 * y - 1) * model.decision_function(X)
+    primal = np.sum(model.coef_**2) / 2 + np.maximum(1 - margins, 0.0).sum()
+    assert primal == pytest.approx(-model.result_.objective, rel=1e-4)
+
+
 def test_memory_is_linear_in_the_samples():
     X, y = make_classification(20_000, 4, n_clusters_per_class=1, class_sep=2.0, random_state=0)
     KernelSVC().fit(X[:600], y[:600])

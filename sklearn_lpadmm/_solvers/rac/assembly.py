@@ -29,6 +29,11 @@ class Assembly(ABC):
     def _first_blocks(self) -> Blocks:
         """Blocks that hold every factor in use."""
 
+    def defer_newton_steps(self, work: float) -> None:
+        """Until each block's coordinate steps have done their share of this work."""
+        for variables, factor in self._blocks:
+            factor.credit[0] = -work * len(variables) / len(self._variables)
+
     def forget_factors(self) -> None:
         for _, factor in self._blocks:
             factor.members[-1] = 0
@@ -47,7 +52,7 @@ class RandomAssembly(Assembly):
         _shuffle(variables[:count], self._stream)
         # A factor that serves one block once cannot be paid for by the work on others.
         parts = _split(variables[:count], self.size)
-        return [(part, Factor(factor.R, factor.members, np.zeros(1))) for part in parts]
+        return [(part, factor._replace(credit=np.zeros(1))) for part in parts]
 
     def _first_blocks(self) -> Blocks:
         require_memory(self.size**2, f"The factor of a block of {self.size:,} variables")

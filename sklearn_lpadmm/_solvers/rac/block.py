@@ -3,6 +3,9 @@
 Coordinate steps find which variables belong at corners, and they finish a well-conditioned block
 alone. A Newton step on the other variables is taken once the coordinate steps have cost about
 as much as it would, so neither kind can waste most of the time.
+
+In a singular block, many variables meet corners during that step, each at the square of their
+number. So it takes a window of them, which shrinks when that happens and grows when it does not.
 """
 
 from __future__ import annotations
@@ -35,6 +38,8 @@ from sklearn_lpadmm._solvers.rac.lagrangian import Lagrangian, gradient, is_free
 
 # A block is left as it is after this many passes, Newton steps or multiplications.
 _MOST_PASSES, _MOST_NEWTON_STEPS, _MOST_WORK = 200, 16, 5e8
+# The work that a Newton step may always spend on variables that meet corners.
+_LEAST_ALLOWANCE = 2e7
 # What a Newton step may cost, against the coordinate steps since the last.
 _NEWTON_SHARE = 0.7
 # Where a move costs far more than a look, a pass skips what gains under this share of the best.
@@ -58,37 +63,66 @@ def minimise_block(
 def _minimise(
     L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch, forcing: float
 ) -> float:
-    credit = factor.credit[0]
     look = push = 0.0
     for j in block:
         look += _VISIT + length(L.A, j)
         push += length(L.P, j)
     greed = _GREED if push > 5.0 * look else 0.0
-    work = achieved = best = 0.0
-    n_newton_steps = 0
+    work = achieved = best = in_window = 0.0
+    first = n_whole_steps = 0
     for count in range(_MOST_PASSES):
-        newton = False
+        is_whole = False
         if greed == 0.0 or count % 4 == 0:
-            by_updates, afresh = costs(L, block, factor, scratch.wanted)
-            cost = min(by_updates, afresh)
-            newton = cost <= _NEWTON_SHARE * credit + look
-        if newton:
-            n_newton_steps += 1
-            if by_updates <= afresh:
-                update_factor(L, block, factor, scratch)
-            else:
-                new_factor(L, block, factor, scratch)
-            gain, spent = _newton_step(L, factor, scratch.vectors, max(cost, credit))
-            achieved, work, credit = achieved + gain, work + cost + spent, 0.0
-        threshold = np.inf if greed > 0.0 and (newton or count == 0) else greed * best
+            stop = _end_of_window(L, block, first, factor.room[0])
+            budget = _NEWTON_SHARE * factor.credit[0] + look
+            gain, spent = _newton_step(L, block[first:stop], factor, scratch, budget)
+            if spent > 0.0:
+                is_whole = stop - first == len(block)
+                in_window = 0.0 if is_whole else gain  # the next window may gain as much
+                achieved, work, factor.credit[0] = achieved + gain, work + spent, 0.0
+                first, n_whole_steps = stop % len(block), n_whole_steps + is_whole
+
+        threshold = np.inf if greed > 0.0 and (is_whole or count == 0) else greed * best
         found, gain, best, spent, crossed = _coordinate_pass(L, block, threshold)
-        achieved, work, credit = achieved + gain, work + look + spent, credit + look + spent
-        is_exact = newton and not crossed and threshold == 0.0
-        is_spent = work > _MOST_WORK or n_newton_steps == _MOST_NEWTON_STEPS
-        if is_exact or is_spent or found <= forcing * achieved:
+        achieved, work = achieved + gain, work + look + spent
+        factor.credit[0] += look + spent
+        is_exact = is_whole and not crossed and threshold == 0.0
+        is_spent = work > _MOST_WORK or n_whole_steps == _MOST_NEWTON_STEPS
+        if is_exact or is_spent or found + in_window <= forcing * achieved:
             break
-    factor.credit[0] = credit
     return work
+
+
+@subroutine
+def _end_of_window(L: Lagrangian, block: Indices, first: int, room: int) -> int:
+    """Where the run from `first` that has `room` free variables ends."""
+    for k in range(first, len(block)):
+        room -= is_free(L, block[k])
+        if room < 0:
+            return k
+    return len(block)
+
+
+@subroutine
+def _newton_step(
+    L: Lagrangian, window: Indices, factor: Factor, scratch: Scratch, budget: float
+) -> tuple[float, float]:
+    """Minimise over the window's free variables, if the budget allows. Returns gain and work."""
+    by_updates, afresh = costs(L, window, factor, scratch.wanted)
+    cost = min(by_updates, afresh)
+    if cost > budget:
+        return 0.0, 0.0
+    if by_updates <= afresh:
+        update_factor(L, window, factor, scratch)
+    else:
+        new_factor(L, window, factor, scratch)
+    size, allowance = factor.members[-1], max(4.0 * budget, _LEAST_ALLOWANCE)
+    gain, work = _descend(L, factor, scratch.vectors, allowance)
+    if work > allowance:
+        factor.room[0] = max(size // 2, 1)
+    elif 8.0 * work < allowance:
+        factor.room[0] = min(2 * factor.room[0], len(factor.R))
+    return gain, 1.0 + cost + work
 
 
 @subroutine
@@ -120,7 +154,7 @@ def _coordinate_pass(
 
 
 @subroutine
-def _newton_step(
+def _descend(
     L: Lagrangian, factor: Factor, vectors: Floats, allowance: float
 ) -> tuple[float, float]:
     """Minimise over the factor's members. One that meets a corner stays there; the rest go on.
@@ -157,7 +191,7 @@ def _newton_step(
         for k in range(blocked, size - 1):
             position[k], descent[k] = position[k + 1], descent[k + 1]
         work += 2.0 * size * size
-        if work > 4.0 * allowance:
+        if work > allowance:
             break
     for k in range(members[-1]):
         move(L, members[k], position[k])

@@ -29,6 +29,9 @@ _BLAS_SPEED = 5.0
 _ROW = 150.0
 _PANEL_ROWS = 128
 
+#: The most variables in a block's first Newton step.
+FIRST_ROOM = 256
+
 
 class Factor(NamedTuple):
     R: Floats
@@ -36,10 +39,13 @@ class Factor(NamedTuple):
     members: Indices
     #: One number: the work of the coordinate steps since the last Newton step.
     credit: Floats
+    #: One number: the most variables that the next Newton step should take.
+    room: Indices
 
     @classmethod
     def of(cls, size: int) -> Factor:
-        return cls(np.empty((size, size)), np.zeros(size + 1, np.int64), np.zeros(1))
+        members, room = np.zeros(size + 1, np.int64), np.array([min(size, FIRST_ROOM)])
+        return cls(np.empty((size, size)), members, np.zeros(1), room)
 
 
 class Scratch(NamedTuple):
@@ -93,8 +99,6 @@ def update_factor(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratc
         if wanted[j]:
             wanted[j] = False
             size = members[-1]
-            if size == len(R):
-                continue
             members[size] = j
             _hessian_entries(L, members[: size + 1], j, True, scratch, column)
             column[size] = _damped_diagonal(L, j)
@@ -107,7 +111,7 @@ def new_factor(L: Lagrangian, block: Indices, factor: Factor, scratch: Scratch) 
     R, members = factor.R, factor.members
     size = 0
     for j in block:
-        if is_free(L, j) and size < len(R):
+        if is_free(L, j):
             members[size] = j
             size += 1
     for k in range(size):

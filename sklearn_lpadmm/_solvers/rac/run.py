@@ -11,10 +11,13 @@ from sklearn_lpadmm._problem.penalty import conjugate_prox, prox
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.rac.assembly import Assembly
 from sklearn_lpadmm._solvers.rac.block import minimise_block
-from sklearn_lpadmm._solvers.rac.factor import Scratch
+from sklearn_lpadmm._solvers.rac.factor import FIRST_ROOM, Scratch
 from sklearn_lpadmm._solvers.rac.lagrangian import Lagrangian, fill_diagonal
 from sklearn_lpadmm._solvers.rac.penalties import Penalties
 from sklearn_lpadmm._solvers.rac.trail import Trail
+
+# Coordinate steps finish a well-conditioned dense P in about this many passes over it.
+_EASY_PASSES = 10
 
 
 class Run:
@@ -52,6 +55,8 @@ class Run:
         if self.penalties.n_smooth:
             smooth = self.penalties.smooth
             z[smooth], y[smooth] = Ax[smooth], problem.g.subgradient(Ax)[smooth]
+        if P.dense and n > FIRST_ROOM:
+            assembly.defer_newton_steps(_EASY_PASSES * len(P.data))
         self._take_penalties()
         self._begin(Ax, moved=True)
 
