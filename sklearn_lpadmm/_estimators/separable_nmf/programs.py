@@ -21,8 +21,8 @@ from sklearn_lpadmm._estimators.separable_nmf.samples import Samples, successive
 
 # The costs p run from 1 to 1 plus this.
 _COST_SPREAD = 1e-3
-# A level under this share of the largest row's norm is measured against that share.
-_LEAST_LEVEL = 1e-3
+# A gap is measured against at least this. The largest row has norm 1.
+LEAST_OBJECTIVE = 1e-3
 # By how much of its norm a row may exceed its allowance: a share of `tol`, but more than rounding.
 _SLACK, _LEAST_SLACK = 1e-3, 1e-11
 # Without a rank to go by, start from this many samples.
@@ -61,7 +61,7 @@ class Program(ABC):
         """The bound on the optimum from one valid inequality, suppliesᵀd + weight·t ≥ demand."""
 
     def gap(self, upper: float, lower: float) -> float:
-        return max(upper - lower, 0.0) / max(upper, _LEAST_LEVEL)
+        return max(upper - lower, 0.0) / max(upper, LEAST_OBJECTIVE)
 
 
 class LeastMass(Program):

@@ -13,7 +13,7 @@ from sklearn_lpadmm._arrays import Floats, Indices, as_floats, require_memory
 from sklearn_lpadmm._core.choice import automatic_solver
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
-from sklearn_lpadmm._estimators.separable_nmf.programs import Program
+from sklearn_lpadmm._estimators.separable_nmf.programs import LEAST_OBJECTIVE, Program
 from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._matrices.sparse import DENSE_FILL, as_stored
 from sklearn_lpadmm._matrices.stored import StoredMatrix
@@ -109,7 +109,7 @@ class RestrictedLP:
             np.append(self._cuts["scale"] * self._cuts["demand"], trace or -np.inf),
             np.append(np.full(len(self._cuts), np.inf), trace or np.inf),
         )
-        return Problem(self._matrix(candidates), f, g)
+        return Problem(self._matrix(candidates), f, g, offset=LEAST_OBJECTIVE)
 
     def _matrix(self, candidates: Indices) -> StoredMatrix:
         level = np.append(np.ones(len(self._cuts)), 0.0)
