@@ -1,4 +1,4 @@
-"""What a second thread gains on fits with independent subproblems."""
+"""What a second worker gains on fits with independent subproblems."""
 
 from sklearn.base import clone
 
@@ -15,11 +15,19 @@ CASES = {
 
 
 def fit_time(model, X, y, n_jobs):
-    return timed(lambda: clone(model).set_params(n_jobs=n_jobs, random_state=0).fit(X, y))
+    model = clone(model).set_params(n_jobs=n_jobs, random_state=0)
+    model.fit(X[::5, :40], y if y is None else y[::5])  # starts the workers
+    return timed(lambda: model.fit(X, y))
 
 
 def table(bench):
-    rows = Table("fit", "`n_jobs=1`", "`n_jobs=2`", "speed-up")
+    rows = Table(
+        "fit",
+        "`n_jobs=1`",
+        "`n_jobs=2`",
+        "speed-up",
+        note="Workers are processes that are reused. Starting them, on first use, is not counted.",
+    )
     for case in bench.rows(CASES):
         model, name = CASES[case]
         X, y = bench.load(name)

@@ -30,11 +30,11 @@ class Timing:
 def timed(function, *, budget=1.0, repeats=7):
     """The median time of up to `repeats` calls, which stop once `budget` seconds are spent.
 
-    The first call fills caches, so it counts only if it overran the budget and compiled nothing.
+    The first call fills caches, so it counts only if it took four budgets and compiled nothing.
     """
     with event.install_recorder("numba:compile") as compilations:
         first = _once(function)
-    if first.seconds > budget and not compilations.buffer:
+    if first.seconds > 4 * budget and not compilations.buffer:
         return first
     calls = [_once(function)]
     while len(calls) < repeats and first.seconds + sum(c.seconds for c in calls) < budget:
@@ -44,8 +44,8 @@ def timed(function, *, budget=1.0, repeats=7):
 
 def capped(function, cap):
     """As `timed`, in a child that is stopped after `cap` seconds. The value must pickle."""
-    # Repeats take at most twice their budget, so only a single long call can meet the cap.
-    timing = _in_child(lambda: timed(function, budget=min(0.5, cap / 4)), cap)
+    # Repeats take at most eight budgets, so only a single long call can meet the cap.
+    timing = _in_child(lambda: timed(function, budget=min(0.4, cap / 10)), cap)
     return Timing(cap, capped=True) if timing is None else timing
 
 
