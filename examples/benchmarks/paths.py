@@ -13,7 +13,7 @@ GRID_SEARCHES = {
     "`L1SVC`, sonar": (L1SVC(), "sonar"),
     "`ElasticNetADMM`, riboflavin": (ElasticNetADMM(), "riboflavin"),
     "`ElasticNetADMM`, california-housing": (ElasticNetADMM(), "california-housing"),
-    "`SparseInverseCovariance`, sonar": (SparseInverseCovariance(), "sonar"),
+    "`SparseInverseCovariance`, 20 bands of sonar": (SparseInverseCovariance(), "sonar", 20),
 }
 ELASTIC_NETS = {f"`ElasticNetADMM`, {name}": name for name in ("riboflavin", "arcene")}
 
@@ -23,8 +23,9 @@ def compare(ours, peer):
     return peer, same, speedup(ours, peer)
 
 
-def against_grid_search(bench, model, name):
+def against_grid_search(bench, model, name, n_features=None):
     X, y = bench.load(name)
+    X = X[:, :n_features]
     ours = timed(lambda: PathSearchCV(model).fit(X, y))
     grid = dict.fromkeys(ours.value.best_params_, ours.value.values_)
     peer = bench.peer(lambda: GridSearchCV(model, grid).fit(X, y).best_index_)

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn import config_context
 from sklearn.utils import _safe_indexing, get_tags
 
 from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._selection.linear_scores import linear_scorer
 from sklearn_lpadmm._selection.walk import Walk, is_routing
 
 #: The times and scores at one value in one fold, under their names in `cv_results_`.
@@ -29,10 +29,17 @@ class Evaluation:
     X: Any
     y: Any
     fit_params: dict[str, Any]
+    scoring: Any
     scorer: Callable[..., Any]
     score_params: dict[str, Any]
-    #: Whether the scorer needs only the last step, so that samples are transformed just once.
-    scores_last_step: bool
+
+    @property
+    def scores_last_step(self) -> bool:
+        """Whether the scorer can be given the last step alone, with samples transformed once.
+
+        A function may look into the pipeline, and routed metadata may be meant for its steps.
+        """
+        return isinstance(self.scoring, str | None) and not (self.score_params and is_routing())
 
     def fold(self, train: Indices, test: Indices) -> list[Record]:
         clock = time.perf_counter()
@@ -41,14 +48,16 @@ class Evaluation:
         if self.scores_last_step:
             X = walk.transform(X)
         records: list[Record] = [{} for _ in self.values]
-        checks: dict[str, bool] = {}
-        for index, model in walk.models(self.values):
+        shortcut = None
+        for step, (index, model) in enumerate(walk.models(self.values)):
             fitted = time.perf_counter()
-            scored_model = model if self.scores_last_step else walk.complete(model)
-            # The scorer's checks of the same samples would cost as much as a warm fit.
-            with config_context(**checks):
-                records[index] = self._scores(scored_model, (X,) if y is None else (X, y), params)
-            checks = {"assume_finite": True, "skip_parameter_validation": True}
+            if shortcut is not None:
+                records[index] = {"test_score": shortcut(model)}
+            else:
+                whole = model if self.scores_last_step else walk.complete(model)
+                records[index] = self._scores(whole, (X,) if y is None else (X, y), params)
+            if step == 0 and self.scores_last_step:
+                shortcut = linear_scorer(model, self.scoring, X, y, **params)
             scored = time.perf_counter()
             records[index] |= {"fit_time": fitted - clock, "score_time": scored - fitted}
             clock = scored

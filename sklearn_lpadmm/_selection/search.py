@@ -139,9 +139,9 @@ class PathSearchCV(GridSearchCV):
         if grid is None:
             grid = Walk(self.estimator, X, y, fit_params).default_values(self.values)
 
-        # A function may look into the pipeline, and routed metadata may be meant for its steps.
-        plain = isinstance(self.scoring, str | None) and not (score_params and is_routing())
-        evaluation = Evaluation(self.estimator, grid, X, y, fit_params, scorer, score_params, plain)
+        evaluation = Evaluation(
+            self.estimator, grid, X, y, fit_params, self.scoring, scorer, score_params
+        )
         folds = watch(self, partial(self._score_folds, evaluation, splits), len(splits), "folds")
 
         self.values_, self.n_splits_ = grid, len(folds)

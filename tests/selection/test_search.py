@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import sklearn
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import make_classification, make_regression
-from sklearn.metrics import make_scorer, r2_score
+from sklearn.metrics import get_scorer, make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -53,6 +54,28 @@ def assert_same_as_grid(search, X, y, **params):
 )
 def test_agrees_with_grid_search(estimator, data, values):
     assert_same_as_grid(PathSearchCV(estimator, values, cv=3), *data)
+
+
+@pytest.mark.parametrize(
+    ("model", "y", "scoring"),
+    [
+        (ElasticNetADMM(), Y, "r2"),
+        (ElasticNetADMM(), np.where(np.arange(len(Y)) < 15, 0, Y), "r2"),
+        (ElasticNetADMM(), Y.astype(int).tolist(), "neg_mean_squared_error"),
+        (L1SVC(), Y > 0, "accuracy"),
+        (L1SVC(), np.digitize(Y, [-50, 50]).astype(str), "accuracy"),
+    ],
+)
+@pytest.mark.parametrize("container", [np.asarray, sp.coo_array])
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+def test_named_scores_equal_scikit_learns_scorers(model, y, scoring, container, weights):
+    named, general = (
+        PathSearchCV(model, 4, cv=3, scoring=each).fit(container(X), y, sample_weight=weights)
+        for each in (scoring, get_scorer(scoring))
+    )
+    assert_allclose(
+        named.cv_results_["mean_test_score"], general.cv_results_["mean_test_score"], rtol=1e-12
+    )
 
 
 def sparse_fit(pipeline, X, y):
