@@ -12,7 +12,7 @@ from sklearn_lpadmm._core.polish import polish
 from sklearn_lpadmm._core.rays import find_ray
 from sklearn_lpadmm._core.scaling import equilibrate
 from sklearn_lpadmm._problem.problem import Point, Problem
-from sklearn_lpadmm._solvers.base import Control, Solver
+from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 
 # An error this small is as exact as a polish would make it.
 _EXACT = 1e-10
@@ -21,50 +21,58 @@ _error = operator.attrgetter("error")
 
 class Descent:
     def __init__(
-        self, problem: Problem, start: Point, solver: Solver, control: Control, budget: Budget
+        self,
+        problem: Problem,
+        start: Point,
+        solver: Solver,
+        control: Control,
+        budget: Budget,
+        tol: float,
     ) -> None:
-        self._problem, self._control, self._budget = problem, control, budget
+        self._problem, self._control, self._budget, self._tol = problem, control, budget, tol
         self._scaled, self._scaling = equilibrate(problem)
         self._previous = self._latest = self._scaling.scaled(start) if self._scaling else start
         self._iterates = solver._iterate(self._scaled, self._latest, control)
-        self._n_checks, self._needs_polish = 0, not solver._finishes_exactly
+        self._finishes_exactly, self._n_checks = solver._finishes_exactly, 0
         #: Whether the solver has given up.
         self.stalled = False
+        #: Whether the last advance reached its accuracy.
+        self.settled = False
 
-    def advance(self, accuracy: float, *, exact: bool) -> Certificate:
-        """Reach the accuracy, and polish if `exact`. A long run returns early, ever less often."""
-        self._control.accuracy, self._control.exact = accuracy, exact
-        self._previous = self._latest
-        patience = 2 + self._n_checks // 4
+    def advance(self, accuracy: float) -> Certificate:
+        """Reach the accuracy, and make a point within the tolerance exact where that is cheap."""
+        reached, P = self._run(accuracy), self._problem.P
+        if not _EXACT < reached.error <= min(accuracy, self._tol) or self._budget.exhausted:
+            return reached
+        if not self._finishes_exactly:
+            return self._polished(reached) if P is None or P.has_cheap_blocks else reached
+        if accuracy > self._tol:  # a loose round that went further than it was asked to
+            reached, self.settled = min(reached, self._run(reached.error), key=_error), True
+        return reached
+
+    def _run(self, accuracy: float) -> Certificate:
+        """A long run returns early, ever less often, for the core to look for rays."""
+        control, budget = self._control, self._budget
+        control.accuracy, control.exact = accuracy, accuracy <= self._tol
+        self._previous, last_check = self._latest, self._n_checks + 2 + self._n_checks // 4
         while True:
-            self._control.iterations_left = self._budget.iterations_left
+            control.iterations_left = budget.iterations_left
             iterate = next(self._iterates, None)
             if iterate is None:
-                self.stalled = True
-            else:
-                self._budget.iterations += iterate.iterations
-                self._latest = Point(iterate.x, iterate.y)
-            must_stop = self.stalled or self._budget.exhausted is not None
-            if iterate is not None and not (iterate.check or must_stop):
+                self.stalled, iterate = True, Iterate(*self._latest, 0, polish=True)
+            budget.iterations += iterate.iterations
+            self._latest = Point(iterate.x, iterate.y)
+            must_stop = self.stalled or budget.exhausted is not None
+            if not (iterate.check or must_stop):
                 continue
             reached = self._certified(self._latest)
-            self._control.error = reached.error
-            settled = reached.error <= accuracy
-            wants_polish = self.stalled or (iterate is not None and iterate.polish)
-            if exact and self._needs_polish if settled else wants_polish:
+            control.error = reached.error
+            if iterate.polish and reached.error > accuracy:
                 reached = self._polished(reached)
+            self.settled = reached.error <= accuracy or (iterate.settled and not control.exact)
             self._n_checks += 1
-            patience -= 1
-            if must_stop or reached.error <= accuracy or patience == 0:
+            if must_stop or self.settled or self._n_checks == last_check:
                 return reached
-
-    def refine(self, reached: Certificate) -> Certificate:
-        """Make a point exact that met the tolerance in a loose round."""
-        if self._needs_polish:
-            return self._polished(reached)
-        if reached.error <= _EXACT or self._budget.exhausted:
-            return reached
-        return min(reached, self.advance(reached.error, exact=True), key=_error)
 
     def ray(self, tolerance: float) -> Point | None:
         """The ray along which the last advance ran, if it did run along one."""

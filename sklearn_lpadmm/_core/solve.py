@@ -20,9 +20,10 @@ from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Solver
 
-from sklearn_lpadmm._solvers.alcd.solver import TUNE
 # While the working set may still change, a round only cuts the error to this share.
-_ROUND = 0.1
+_ROUND = 0.3
+# Fresh starts on an unchanged working set that may fail to halve the error.
+_RETRIES = 2
 
 
 def solve(problem: Problem, settings: Settings, start: Point | None = None) -> Solution:
@@ -58,42 +59,36 @@ def _search(
     budget.record(current, (0, 0))
     if current.error <= tol or budget.exhausted:
         return current, None
-    may_polish = problem.P is None or problem.P.has_cheap_blocks
     control = Control(tol, budget.iterations_left, settings.seed)
-    working_set, retries = WorkingSet(problem, solver), 0
-    working_set.revise(current)
+    working_set, retries = WorkingSet(problem, solver, current), 0
     while True:
         origin, part = current, working_set.restrict(current)
-        descent = Descent(part.problem, part.start, solver, control, budget)
-        accuracy = tol if part.is_whole else max(tol, TUNE[16] * min(current.error, 1.0))
+        descent = Descent(part.problem, part.start, solver, control, budget, tol)
+        accuracy = tol if working_set.is_final else max(tol, _ROUND * min(current.error, 1.0))
         while True:
-            reached = descent.advance(accuracy, exact=accuracy <= tol and may_polish)
-            if may_polish and reached.error <= tol < accuracy:
-                reached = descent.refine(reached)
+            reached = descent.advance(accuracy)
             current = part.certify_whole(reached)
             budget.record(current, part.shape)
             best = _better(best, current, tol)
             if best.error <= tol or budget.exhausted:
                 return best, None
-            if reached.error > accuracy and (hint := descent.ray(HINT)) is not None:
-                ray = part.whole_direction(hint)
-                if working_set.block_ray(origin, ray):
+            if not descent.settled and (hint := descent.ray(HINT)):
+                if working_set.block_ray(origin, part.whole_direction(hint)):
                     current = origin
                     break
                 proof = descent.ray(PROOF)
                 if proof and (proof := find_ray(problem, part.whole_direction(proof), PROOF)):
                     return best, proof
-            if reached.error <= accuracy or descent.stalled:
-                if working_set.revise(current):
-                    break
-                if descent.stalled or reached.error < 1e-15:
-                    # Rounding in the restriction holds the run back: restrict again from here.
-                    retries += current.error > 0.5 * origin.error
-                    if retries > 2 or part.problem is problem:
-                        return best, None
-                    break
-                accuracy = reached.error * min(max(TUNE[20], tol / current.error), 0.5)
-                accuracy = min(accuracy, tol) if accuracy < 10 * tol else accuracy
+            if (descent.settled or descent.stalled) and working_set.revise(current):
+                break
+            if descent.stalled or reached.error < 1e-15:
+                # Rounding in the restriction may hold the run back: restrict again from here.
+                retries += current.error > 0.5 * origin.error
+                if retries > _RETRIES or part.problem is problem:
+                    return best, None
+                break
+            if descent.settled:
+                accuracy = min(accuracy, reached.error) * np.clip(tol / current.error, 0.1, 0.5)
 
 
 def _better(best: Certificate, new: Certificate, tol: float) -> Certificate:

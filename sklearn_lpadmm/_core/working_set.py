@@ -26,45 +26,60 @@ from sklearn_lpadmm._problem.penalty import (
 from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Solver
 
-from sklearn_lpadmm._solvers.alcd.solver import TUNE
 # Fewer spare rows or columns than this save nothing.
-_LEAST_SPARE = 24
+_LEAST_SPARE = 48
+# Leaving out rows that the solver already has pays only if there are this many.
+_MANY_ROWS = 2000
+# After this many rounds a set shrinks only when the error has halved, so that none can recur.
+_FREE_ROUNDS = 12
 # A ray is priced at a point this much farther along it than the current point is large.
 _FAR = 1e6
 
 
 class WorkingSet:
-    def __init__(self, problem: Problem, solver: Solver) -> None:
+    def __init__(self, problem: Problem, solver: Solver, at: Certificate) -> None:
         self._problem = problem
         m, n = problem.A.shape
-        everything = not solver._uses_working_set(problem) or (m * n < TUNE[27] and max(m, n) < 600 and not problem.g.is_quadratic)
-        self._rows, self._columns = np.full(m, everything), np.full(n, everything)
-        self._is_fixed = everything
-        self._soft_rows = np.isinf(problem.g.lower) & np.isinf(problem.g.upper)
-        self._n_priced = n - problem.n_slacks
-        self._columns[self._n_priced :] = True
+        self._is_fixed = not solver._uses_working_set(problem)
         self._is_least_squares = (
-            solver._takes_gram and not everything and problem.P is None and problem.g.is_quadratic
+            solver._takes_gram
+            and not self._is_fixed
+            and problem.P is None
+            and problem.g.is_quadratic
         )
-        self._last: Certificate | None = None
-        self._gap_at_last_drop = np.inf
+        self._rows, self._columns = np.ones(m, bool), np.ones(n, bool)
+        if not self._is_fixed:
+            g = problem.g
+            self._hinges = (g.left < g.right) & (g.lower == -np.inf) & (g.upper == np.inf)
+            self._last_z: Floats | None = None
+            self._n_rounds, self._error_at_last_drop = 0, np.inf
+            self._rows, self._columns = self._wanted(at, *self._slacks(at.point, at.z, at.s))
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the set will not change again."""
+        if self._is_fixed:
+            return True
+        may_shrink = np.count_nonzero(self._hinges) > _MANY_ROWS
+        return bool(not may_shrink and self._columns.all() and self._rows.all())
 
     def revise(self, at: Certificate) -> bool:
         """Take in what the point violates or nearly does. Returns whether the set changed."""
         if self._is_fixed:
             return False
         row_slack, column_slack = self._slacks(at.point, at.z, at.s)
-        columns = np.ones(len(column_slack), bool)
-        columns[: self._n_priced] = _nearest(column_slack[: self._n_priced], 0)
-        rows = _nearest(row_slack, 0) | self._within_reach(at, row_slack)
-        is_first, self._last = self._last is None, at
-        violated = _any_left_out(row_slack, rows, self._rows) or _any_left_out(column_slack, columns, self._columns)
-        may_drop = at.error < 0.5 * self._gap_at_last_drop
-        if not (violated or is_first):
+        rows, columns = self._wanted(at, row_slack, column_slack)
+        may_drop = self._n_rounds < _FREE_ROUNDS or at.error < 0.5 * self._error_at_last_drop
+        n_idle = np.count_nonzero(self._rows) - 2 * np.count_nonzero(rows)
+        if not (
+            _any_left_out(row_slack, rows, self._rows)
+            or _any_left_out(column_slack, columns, self._columns)
+            or (may_drop and n_idle > _MANY_ROWS)
+        ):
             return False
+        self._n_rounds += 1
         if may_drop:
-            self._gap_at_last_drop = at.error
-            self._rows, self._columns = rows, columns
+            self._rows, self._columns, self._error_at_last_drop = rows, columns, at.error
         else:
             self._rows |= rows
             self._columns |= columns
@@ -86,7 +101,7 @@ class WorkingSet:
         grew = False
         for slack, members in ((row_slack, self._rows), (column_slack, self._columns)):
             slack[members] = -np.inf
-            wanted = _nearest(slack, 0)
+            wanted = _nearest(slack)
             if _any_left_out(slack, wanted, members):
                 members |= wanted
                 grew = True
@@ -107,13 +122,18 @@ class WorkingSet:
         _column_slacks(self._problem.f.table, point.x, s, A.column_norms, by_column)
         return by_row, by_column
 
-    def _within_reach(self, at: Certificate, slack: Floats) -> Mask:
-        """Rows without bounds that another move like the last could carry across their kink."""
-        if self._last is None or not self._soft_rows.any():
-            return self._soft_rows
-        norms = self._problem.A.row_norms
-        reach = TUNE[19] * np.linalg.norm(at.z - self._last.z) / np.linalg.norm(norms)
-        return self._soft_rows & (slack <= reach)
+    def _wanted(
+        self, at: Certificate, row_slack: Floats, column_slack: Floats
+    ) -> tuple[Mask, Mask]:
+        n_priced = len(column_slack) - self._problem.n_slacks
+        columns = np.ones(len(column_slack), bool)
+        columns[:n_priced] = _nearest(column_slack[:n_priced])
+        # A hinge stays if another move like the last could carry it across its kink.
+        hinges, last_z, self._last_z = self._hinges, self._last_z, at.z
+        if last_z is not None and hinges.any():
+            reach = np.linalg.norm(at.z - last_z) / np.linalg.norm(self._problem.A.row_norms)
+            hinges = hinges & (row_slack <= reach)
+        return _nearest(row_slack) | hinges, columns
 
 
 def _gram_pays(A: Matrix, columns: Indices) -> bool:
@@ -126,16 +146,16 @@ def _gram_pays(A: Matrix, columns: Indices) -> bool:
     return m > 0 and k <= max(2 * m, 400)
 
 
-def _nearest(slack: Floats, spare: int) -> Mask:
-    """The active entries, and as many again of the least slack."""
+def _nearest(slack: Floats) -> Mask:
+    """The active entries, and those of least slack: many while violators abound, then few."""
     n_active = int(np.count_nonzero(slack == -np.inf))
     n_violated = int(np.count_nonzero(slack < 0.0)) - n_active
-    count = n_active + int(TUNE[18] + min(TUNE[17] * n_active, TUNE[21] * n_violated + TUNE[22] * n_active))
+    spare = min(2 * n_active, n_active + 200, 2 * n_violated + n_active // 4)
+    count = n_active + spare + _LEAST_SPARE
     if 3 * count >= 2 * len(slack):
         return np.ones(len(slack), bool)
     chosen = np.zeros(len(slack), bool)
-    nearest: Indices = np.argpartition(slack, count)[:count]
-    chosen[nearest] = True
+    chosen[np.argpartition(slack, count)[:count]] = True
     return chosen
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_lpadmm._arrays import Floats, Indices
-from sklearn_lpadmm._jit import kernel, subroutine
+from sklearn_lpadmm._jit import inline, kernel, subroutine
 
 NO_INDICES = np.empty(0, np.uint32)
 
@@ -48,6 +48,12 @@ def add_column(A: Columns, j: int, factor: float, v: Floats) -> None:
         rows = A.indices[A.indptr[j] : A.indptr[j + 1]]
         for p in range(len(entries)):
             v[rows[p]] += factor * entries[p]
+
+
+@inline
+def row_of(A: Columns, j: int, p: int) -> int:
+    """The row of data[p], which is in column j."""
+    return p - A.indptr[j] if A.dense else A.indices[p]
 
 
 @subroutine

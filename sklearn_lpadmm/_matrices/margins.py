@@ -11,7 +11,7 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats, Indices, require_memory
 from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._matrices.base import Matrix
-from sklearn_lpadmm._matrices.columns import Columns
+from sklearn_lpadmm._matrices.columns import Columns, row_of
 from sklearn_lpadmm._matrices.sparse import SparseMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 
@@ -69,7 +69,7 @@ def _gather(
                 nnz += 1
         else:
             for q in range(X.indptr[j], X.indptr[j + 1]):
-                i = q - X.indptr[j] if X.dense else np.int64(X.indices[q])
+                i = row_of(X, j, q)
                 out.data[min(nnz, last)], out.indices[min(nnz, last)] = -X.data[q], position[c, i]
                 nnz += position[c, i] >= 0
                 if labels[i] == c:

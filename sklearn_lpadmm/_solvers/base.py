@@ -46,6 +46,8 @@ class Iterate(NamedTuple):
     check: bool = True
     #: True if the active set looks settled, so that a polish may finish early.
     polish: bool = False
+    #: True if the accuracy is reached by the solver's own measure, which ends a loose round.
+    settled: bool = False
 
 
 class Solver(BaseEstimator, ABC):

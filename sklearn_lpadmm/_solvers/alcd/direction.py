@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_lpadmm._arrays import Floats
+from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import inline, subroutine
 from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
-from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot, column_entry
+from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot, column_entry, row_of
 from sklearn_lpadmm._solvers.alcd.hessian import (
     Factor,
     factor_cost,
@@ -18,8 +18,11 @@ from sklearn_lpadmm._solvers.alcd.hessian import (
     remove,
     synchronise,
 )
+from sklearn_lpadmm._solvers.alcd.line_search import heapify, sift_down
 from sklearn_lpadmm._solvers.alcd.subproblem import (
+    ARRIVAL,
     CHORD,
+    CORNER,
     HIGH,
     LOW,
     RESIDUAL,
@@ -32,12 +35,42 @@ from sklearn_lpadmm._solvers.alcd.subproblem import (
 
 N_VECTORS = 5
 _MOST_CG_STEPS = 1000
+# Updates make the average step on a factor cost about this share of building it.
+_AMORTISED = 0.4
 
 
 class Krylov(NamedTuple):
     #: Room for the curved rows on the active variables.
     block: Columns
     vectors: Floats
+
+
+@subroutine
+def limit_entering(sub: Subproblem) -> bool:
+    """Let only the worst violators leave their corners, since the rest would mostly return.
+
+    None leaves while others are still coming to rest, which would zigzag. Returns whether so.
+    """
+    columns, state, keys, entering = sub.columns, sub.state, sub.columns[ARRIVAL], sub.stops
+    active, n_entering = sub.active[: state["n_active"]], 0
+    for j in active:
+        keys[n_entering], entering[n_entering] = -abs(columns[RESIDUAL, j]), j
+        n_entering += columns[X, j] == columns[CORNER, j]
+    n_free = len(active) - n_entering
+    must_wait = state["n_rested"] > 0.01 * n_free
+    most = 0 if must_wait else 5 + int(0.3 * n_free)
+    heapify(keys, entering, n_entering)
+    for size in range(n_entering - 1, max(n_entering - 1 - most, -1), -1):  # pop the worst
+        keys[0], entering[0] = keys[size], entering[size]
+        sift_down(keys, entering, size, 0)
+    for j in entering[: max(n_entering - most, 0)]:
+        columns[LOW, j] = columns[HIGH, j] = columns[X, j]
+    count = 0
+    for j in active:
+        active[count] = j
+        count += columns[LOW, j] < columns[HIGH, j]
+    state["n_active"] = count
+    return must_wait
 
 
 @subroutine
@@ -48,7 +81,7 @@ def find_direction(sub: Subproblem, factor: Factor, krylov: Krylov, tolerance: f
         step[j] = 0.0
     fits = state["n_active"] <= len(factor.R)
     if not (fits and state["direct"]):
-        allowance = factor_cost(sub) if fits else np.inf
+        allowance = _AMORTISED * factor_cost(sub) if fits else np.inf
         if _by_conjugate_gradients(sub, factor, krylov, tolerance, allowance) or not fits:
             return
         state["direct"] = True
@@ -93,7 +126,7 @@ def _by_conjugate_gradients(
 ) -> bool:
     """Returns whether the residual fell to `tolerance` within the allowance of work."""
     columns, state, block = sub.columns, sub.state, krylov.block
-    size, active = state["n_active"], sub.active[: state["n_active"]]
+    size, active = state["n_active"], factor.order[: state["n_active"]]
     vectors = krylov.vectors
     d, r, p, Hp, diagonal = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     state["n_factored"] = 0
@@ -116,7 +149,7 @@ def _by_conjugate_gradients(
             break
         for k in range(size):
             p[k] = r[k] / diagonal[k] + product / previous * p[k]
-        curvature = _multiply(sub, block, n_curved, p, Hp)
+        curvature = _multiply(sub, active, block, n_curved, p, Hp)
         if not curvature > 0.0:
             break
         for k in range(size):
@@ -135,9 +168,9 @@ def _compact(sub: Subproblem, factor: Factor, block: Columns, diagonal: Floats) 
     At, count, nnz = sub.At, 0, 0
     for i, slope in enumerate(sub.rows[SLOPE]):
         if slope > 0.0:
-            root, start = math.sqrt(slope), At.indptr[i]
-            for q in range(start, At.indptr[i + 1]):
-                k = factor.position[q - start if At.dense else np.int64(At.indices[q])]
+            root = math.sqrt(slope)
+            for q in range(At.indptr[i], At.indptr[i + 1]):
+                k = factor.position[row_of(At, i, q)]
                 block.data[nnz], block.indices[nnz] = root * At.data[q], k
                 nnz += k >= 0
             count += 1
@@ -148,9 +181,11 @@ def _compact(sub: Subproblem, factor: Factor, block: Columns, diagonal: Floats) 
 
 
 @subroutine
-def _multiply(sub: Subproblem, block: Columns, n_curved: int, p: Floats, out: Floats) -> float:
+def _multiply(
+    sub: Subproblem, active: Indices, block: Columns, n_curved: int, p: Floats, out: Floats
+) -> float:
     """out = H·p. Returns pᵀHp."""
-    active, Pp = sub.active[: sub.state["n_active"]], sub.columns[CHORD]
+    Pp = sub.columns[CHORD]
     for j in active:
         Pp[j] = 0.0
     if sub.P.n_rows:

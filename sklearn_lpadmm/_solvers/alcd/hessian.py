@@ -11,14 +11,16 @@ from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import subroutine
 from sklearn_lpadmm._linalg import cholesky
 from sklearn_lpadmm._linalg.blas import add_gram, factor_in_place
-from sklearn_lpadmm._matrices.columns import Columns, add_column
+from sklearn_lpadmm._matrices.columns import Columns, add_column, row_of
 from sklearn_lpadmm._solvers.alcd.subproblem import (
-    tick, CHORD,
+    CHORD,
+    CORNER,
     FACTORED,
     HIGH,
     LOW,
     SLOPE,
     Subproblem,
+    X,
     add_hessian_column,
 )
 
@@ -54,13 +56,9 @@ def synchronise(sub: Subproblem, factor: Factor) -> bool:
     for i in range(rows.shape[1]):
         n_rows += rows[SLOPE, i] != rows[FACTORED, i]
     n_changes = n_rows + (size - n_kept) + (sub.state["n_active"] - n_kept)
-    updating, rebuilding = sub.state["tune"][8] * n_changes * size * (size + 50.0), factor_cost(sub)
+    updating, rebuilding = 3.0 * n_changes * size * (size + 50.0), factor_cost(sub)
     sub.state["work"] += min(updating, rebuilding) if size else rebuilding
-    ok = size > 0 and updating < rebuilding and _update(sub, factor)
-    tick(sub, 3)
-    ok = ok or _rebuild(sub, factor)
-    tick(sub, 4)
-    return ok
+    return (size > 0 and updating < rebuilding and _update(sub, factor)) or _rebuild(sub, factor)
 
 
 @subroutine
@@ -107,7 +105,7 @@ def _append(sub: Subproblem, factor: Factor, j: int) -> bool:
         products[k] = 0.0
     add_hessian_column(sub.P, j, 1.0, products)
     for p in range(A.indptr[j], A.indptr[j + 1]):
-        i = p - A.indptr[j] if A.dense else np.int64(A.indices[p])
+        i = row_of(A, j, p)
         slope = sub.rows[SLOPE, i]
         if slope > 0.0:
             add_column(sub.At, i, slope * A.data[p], products)
@@ -146,8 +144,12 @@ def _rebuild(sub: Subproblem, factor: Factor) -> bool:
 def number_active(sub: Subproblem, factor: Factor) -> None:
     for j in range(len(factor.position)):
         factor.position[j] = -1
-    for k, j in enumerate(sub.active[: sub.state["n_active"]]):
-        factor.order[k], factor.position[j] = j, k
+    count = 0
+    for entering in (False, True):  # those most likely to be removed again come last
+        for j in sub.active[: sub.state["n_active"]]:
+            if (sub.columns[X, j] == sub.columns[CORNER, j]) == entering:
+                factor.order[count], factor.position[j] = j, count
+                count += 1
 
 
 @subroutine
@@ -171,9 +173,14 @@ def _gather(M: Columns, j: int, scale: float, factor: Factor, out: Floats) -> No
 def _add_sparse_square(At: Columns, i: int, weight: float, factor: Factor, where: Indices) -> None:
     values, count = factor.panel[0], 0
     for p in range(At.indptr[i], At.indptr[i + 1]):
-        where[count], values[count] = factor.position[At.indices[p]], At.data[p]
-        count += where[count] >= 0
+        position, place = factor.position[At.indices[p]], count
+        if position >= 0:
+            while place and where[place - 1] > position:  # nearly sorted already
+                where[place], values[place] = where[place - 1], values[place - 1]
+                place -= 1
+            where[place], values[place] = position, At.data[p]
+            count += 1
     for a in range(count):
         target, scale = factor.R[where[a]], weight * values[a]
         for b in range(a, count):
-            target[where[b]] += scale * values[b]
+            target[np.uint64(where[b])] += scale * values[b]

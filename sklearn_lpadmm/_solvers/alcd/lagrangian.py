@@ -1,25 +1,24 @@
-"""The outer iteration: the proximal method of multipliers (Algorithm 1 of the paper)."""
+"""The proximal method of multipliers (Algorithm 1 of the paper), and its two kinds of step."""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from sklearn_lpadmm._jit import by_reference, kernel, subroutine
-from sklearn_lpadmm._solvers.alcd.direction import Krylov, find_direction
+from sklearn_lpadmm._solvers.alcd.direction import Krylov, find_direction, limit_entering
 from sklearn_lpadmm._solvers.alcd.hessian import Factor, factor_cost
-from sklearn_lpadmm._solvers.alcd.line_search import heapify, sift_down
 from sklearn_lpadmm._solvers.alcd.projected_search import projected_search
-from sklearn_lpadmm._solvers.alcd.subproblem import tick, ARRIVAL, RESIDUAL, CORNER, LOW, HIGH, X0, Y0, Subproblem, X, Y, price, recentre
+from sklearn_lpadmm._solvers.alcd.schedule import next_subproblem, residuals
+from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem, price, recentre
 from sklearn_lpadmm._solvers.alcd.sweep import sweep
 from sklearn_lpadmm._solvers.sampling import Stream
 
 # Work between returns to Python: about a tenth of a second.
 _QUANTUM = 5e8
-# With ν below this share of the largest curvature, the Hessian is singular to rounding.
-_LEAST_DAMPING = 1e-13
 _ROUNDING = 1e-15
+# A run that stagnates reports this often, so that the core can look for a ray.
+_REPORT_EVERY = 8
+_LEAST_SWEEPS, _MOST_SWEEPS = 2, 6
 
 
 @kernel
@@ -30,139 +29,49 @@ def run(
 
     Returns the iterations spent, and whether they ended with a subproblem solved.
     """
-    return _run(
-        by_reference(sub), by_reference(factor), by_reference(krylov), stream, target, limit
-    )
-
-
-@subroutine
-def _run(
-    sub: Subproblem, factor: Factor, krylov: Krylov, stream: Stream, target: float, limit: int
-) -> tuple[int, bool]:
-    state, tune, spent, moved = sub.state, sub.state["tune"], 0, True
+    sub_, factor_, krylov_ = by_reference(sub), by_reference(factor), by_reference(krylov)
+    state, spent, can_move = sub.state, 0, True
     state["work"] = 0.0
-    n_rested = 0
     if state["steps"] < 0:
-        recentre(sub, state["mu"], state["nu"])
+        recentre(sub_, state["mu"], state["nu"])
     while spent < limit and state["work"] < _QUANTUM:
-        tick(sub, 14)
-        violation = price(sub)
-        tick(sub, 0)
-        primal, dual = _residuals(sub)
-        share = tune[0] / (1 + state["stagnant"] // 4)
-        enough = state["y_size"] * max(
-            share * math.hypot(primal, dual), tune[9] * target, _ROUNDING
-        )
-        if moved and violation > enough:
+        violation = price(sub_)
+        primal, dual = residuals(sub_)
+        # A subproblem is solved once its own error is less than what it leaves of the whole's.
+        share = 0.5 / (1 + state["stagnant"] // 4)
+        enough = state["y_size"] * max(share * math.hypot(primal, dual), 0.3 * target, _ROUNDING)
+        if can_move and violation > enough:
             if state["sweeping"]:
-                _sweep_while_it_pays(sub, stream, violation)
-                tick(sub, 1)
-            else:
-                n_free = 0
-                for j in sub.active[: state["n_active"]]:
-                    n_free += sub.columns[X, j] != sub.columns[14, j]
-                may = n_rested <= tune[29] * n_free
-                limit_entering(sub, int(tune[30] + tune[31] * n_free) if may else 0)
-                tick(sub, 2)
-                find_direction(sub, factor, krylov, max(tune[1] * violation, 0.5 * enough))
-                tick(sub, 5)
-                n_rested = projected_search(sub)
-                tick(sub, 7)
-                moved = n_rested >= 0 or not may
+                _sweep_while_it_pays(sub_, stream, violation)
+            if not state["sweeping"]:
+                can_move = _newton_step(sub_, factor_, krylov_, max(0.1 * violation, 0.5 * enough))
             state["steps"] += 1
             spent += 1
-            continue
-        spent += state["steps"] == 0
-        _next_subproblem(sub, primal, dual + violation / state["y_size"])
-        moved = True
-        tick(sub, 8)
-        if state["error"] <= target or state["stagnant"] % 8 == 7 or state["error"] == 0.0:
-            return max(spent, 1), True
+        else:
+            spent += state["steps"] == 0
+            next_subproblem(sub_, primal, dual + violation / state["y_size"])
+            if state["error"] <= target or (state["stagnant"] + 1) % _REPORT_EVERY == 0:
+                return max(spent, 1), True
+            can_move = True
     return spent, False
 
 
 @subroutine
-def limit_entering(sub: Subproblem, most: int) -> None:
-    columns, keys, count = sub.columns, sub.columns[ARRIVAL], 0
-    for j in sub.active[: sub.state["n_active"]]:
-        keys[count], sub.stops[count] = abs(columns[RESIDUAL, j]), j
-        count += columns[X, j] == columns[CORNER, j]
-    if count <= most:
-        return
-    heapify(keys, sub.stops, count)
-    for size in range(count - 1, most - 1, -1):
-        j = sub.stops[0]
-        columns[LOW, j] = columns[HIGH, j] = columns[X, j]
-        keys[0], sub.stops[0] = keys[size], sub.stops[size]
-        sift_down(keys, sub.stops, size, 0)
-    count = 0
-    for j in sub.active[: sub.state["n_active"]]:
-        sub.active[count] = j
-        count += columns[LOW, j] < columns[HIGH, j]
-    sub.state["n_active"] = count
-
-
-@subroutine
-def _residuals(sub: Subproblem) -> tuple[float, float]:
-    """The relative residuals that the whole problem would have if the subproblem were solved."""
-    state = sub.state
-    primal = state["mu"] * _distance(sub.rows[Y], sub.rows[Y0]) / state["x_size"]
-    return primal, state["nu"] * _distance(sub.columns[X], sub.columns[X0]) / state["y_size"]
-
-
-@subroutine
 def _sweep_while_it_pays(sub: Subproblem, stream: Stream, violation: float) -> None:
-    """The first phase ends for good once a Newton step's worth of sweeps gains little."""
-    state, tune = sub.state, sub.state["tune"]
-    slow = state["steps"] > 0 and violation > tune[2] * state["violation"]
-    state["violation"] = violation
-    if slow and state["may_finish"]:
-        state["sweeping"] = False
-        return
+    """The first phase ends for good once a batch of sweeps fails to halve the violation."""
+    state = sub.state
+    is_slow = state["steps"] > 0 and violation > 0.5 * state["violation"]
+    state["violation"], state["sweeping"] = violation, not (is_slow and state["may_finish"])
     allowance = state["work"] + factor_cost(sub)
-    for count in range(int(tune[4])):
-        if count < tune[3] or state["work"] < allowance:
+    for count in range(_MOST_SWEEPS * state["sweeping"]):
+        if count < _LEAST_SWEEPS or state["work"] < allowance:
             sweep(sub, stream)
 
 
 @subroutine
-def _next_subproblem(sub: Subproblem, primal: float, dual: float) -> None:
-    """Recentre, and stiffen the penalties unless the error is already falling fast."""
-    state, tune = sub.state, sub.state["tune"]
-    error = max(primal, dual)
-    x_size = _followed(state["x_size"], _distance(sub.columns[X], sub.zeros), state["x_floor"], tune[23])
-    y_size = _followed(state["y_size"], _distance(sub.rows[Y], sub.zeros), state["y_floor"], tune[23])
-    mu, nu = state["mu"], state["nu"]
-    if error > tune[6] * state["error"] or state["error"] == np.inf:
-        growth = tune[5] if mu > 0.0 else tune[7]
-        if state["steps"] <= tune[25] and not state["sweeping"]:
-            growth *= tune[26]
-        mu /= growth if primal > 0.01 * dual else 1.0
-        nu /= growth if dual > 0.01 * primal else 1.0
-    shift = x_size * state["y_size"] / (y_size * state["x_size"])
-    if mu > 0.0 and not 0.8 < shift < 1.25:
-        mu, nu = mu * shift ** tune[24], nu / shift ** tune[24]
-    floor = _LEAST_DAMPING * (state["curvature"] + (1.0 / mu if mu > 0.0 else 0.0))
-    if nu < floor:  # no room for both: give it to the worse residual
-        if primal > dual or mu == 0.0:
-            nu = floor
-        else:
-            mu *= floor / nu
-    state["stagnant"] += 1
-    if error < 0.7 * state["least_error"]:
-        state["stagnant"], state["least_error"] = 0, error
-    state["error"], state["x_size"], state["y_size"] = error, x_size, y_size
-    recentre(sub, mu, nu)
-
-
-@subroutine
-def _followed(size: float, norm: float, floor: float, rate: float) -> float:
-    return min(max(norm, size / rate, floor), size * rate)
-
-
-@subroutine
-def _distance(a: np.ndarray, b: np.ndarray) -> float:
-    squares = 0.0
-    for i in range(len(a)):
-        squares += (a[i] - b[i]) ** 2
-    return math.sqrt(squares)
+def _newton_step(sub: Subproblem, factor: Factor, krylov: Krylov, tolerance: float) -> bool:
+    """Algorithm 3 of the paper. Returns whether another step could get anywhere."""
+    held_back = limit_entering(sub)
+    find_direction(sub, factor, krylov, tolerance)
+    sub.state["n_rested"] = projected_search(sub)
+    return held_back or sub.state["n_rested"] >= 0

@@ -37,20 +37,20 @@ def descend(
     v, y, slope, low, high = rows[V], rows[Y], rows[SLOPE], rows[LOW], rows[HIGH]
     times, size, t = rows[EVENT], 0, 0.0
     for p in range(len(dz)):
-        i = np.uint64(p) if dense else np.uint64(indices[p])
-        reached = v[i] + sign * horizon * dz[p]
+        row = np.uint64(p) if dense else np.uint64(indices[p])
+        reached = v[row] + sign * horizon * dz[p]
         queue[size] = p
-        size += (reached > high[i]) | (reached < low[i])
+        size += (reached > high[row]) | (reached < low[row])
     for k in range(size):
         p = queue[k]
-        i, rate = p if dense else np.int64(indices[p]), sign * dz[p]
+        i, rate = p if dense else indices[p], sign * dz[p]
         times[k] = max(((high[i] if rate > 0.0 else low[i]) - v[i]) / rate, 0.0) if rate else np.inf
     heapify(times, queue, size)
 
     while size and times[0] < horizon and derivative + curvature * (times[0] - t) < 0.0:
         derivative += curvature * (times[0] - t)
         t, p = times[0], queue[0]
-        i, rate = p if dense else np.int64(indices[p]), sign * dz[p]
+        i, rate = p if dense else indices[p], sign * dz[p]
         joint, before = high[i] if rate > 0.0 else low[i], slope[i]
         value, slope[i], low[i], high[i] = piece(
             g, i, state["conjugate"], state["mu"], joint, rate > 0.0

@@ -12,7 +12,7 @@ from sklearn_lpadmm._matrices.columns import add_column
 from sklearn_lpadmm._problem.penalty import clip
 from sklearn_lpadmm._solvers.alcd.line_search import descend, heapify, sift_down
 from sklearn_lpadmm._solvers.alcd.subproblem import (
-    tick, ARRIVAL,
+    ARRIVAL,
     CHORD,
     CHORD_Z,
     DZ,
@@ -50,7 +50,6 @@ def projected_search(sub: Subproblem) -> int:
             times[n_stops], stops[n_stops] = _room(columns, j) / step[j], j
             n_stops += times[n_stops] < _REACH
     heapify(times, stops, n_stops)
-    tick(sub, 6)
 
     t, batch, n_rested = 0.0, 1, 0
     while t < _REACH:

@@ -31,24 +31,27 @@ N_ROW_FIELDS, N_COLUMN_FIELDS = EVENT + 1, ABOVE + 1
 #: The scalars that last from one call of compiled code to the next.
 STATE = np.dtype(
     [
-        *(
-            (name, "f8")
-            for name in (
-                "mu",
-                "nu",
-                "work",
-                "error",
-                "violation",
-                "curvature",
-                "x_size",
-                "y_size",
-                "x_floor",
-                "y_floor", "least_error",
-            )
-        ),
-        *((name, "i8") for name in ("n_active", "n_factored", "steps", "stagnant")),
-        *((name, "?") for name in ("conjugate", "smooth", "sweeping", "may_finish", "direct")),
-        ("tune", "f8", 32), ("prof", "i8", 16),
+        ("conjugate", "?"),  # the dual variant: f and g stand for their conjugates
+        ("smooth", "?"),  # every row is quadratic, so it needs no smoothing and has no joints
+        ("sweeping", "?"),  # still in the first phase
+        ("may_finish", "?"),  # the second phase is allowed
+        ("direct", "?"),  # Newton steps use the factor, and no longer conjugate gradients
+        ("mu", "f8"),
+        ("nu", "f8"),
+        ("curvature", "f8"),  # the largest of P and of smooth rows
+        ("x_size", "f8"),
+        ("x_floor", "f8"),
+        ("y_size", "f8"),
+        ("y_floor", "f8"),
+        ("error", "f8"),  # estimated, at the centre
+        ("least_error", "f8"),
+        ("stagnant", "i8"),  # subproblems since that last fell
+        ("violation", "f8"),  # of the subproblem's optimality, before the last sweeps
+        ("steps", "i8"),  # on this subproblem, or −1 before the first
+        ("work", "f8"),  # in this call, in multiply-adds
+        ("n_active", "i8"),
+        ("n_factored", "i8"),
+        ("n_rested", "i8"),  # variables that the last Newton step brought to a corner
     ],
     align=True,
 )
@@ -68,7 +71,6 @@ class Subproblem(NamedTuple):
     #: Scratch for the searches: corners of variables, and joints of rows.
     stops: Indices
     queue: Indices
-    zeros: Floats
     state: np.void
 
 
@@ -125,7 +127,9 @@ def price(sub: Subproblem) -> float:
         count += low < high
         squares += residual * residual
     state["n_active"] = count
-    state["work"] += len(sub.A.data) * n_changed / max(len(y), 1) + 10.0 * (len(y) + columns.shape[1])
+    state["work"] += len(sub.A.data) * n_changed / max(len(y), 1) + 10.0 * (
+        len(y) + columns.shape[1]
+    )
     return math.sqrt(squares)
 
 
@@ -158,17 +162,3 @@ def way_down(sub: Subproblem, j: int, gradient: float) -> tuple[float, float, fl
 def add_hessian_column(P: Columns, j: int, factor: float, out: Floats) -> None:
     if P.n_rows:
         add_column(P, j, factor, out)
-
-
-from numba.extending import intrinsic
-from numba import types as _t
-from llvmlite import ir as _ir
-from numba.core import cgutils as _cg
-@intrinsic
-def _tsc(ctx):
-    def gen(c,b,s,a):
-        return b.call(_cg.get_or_insert_function(b.module,_ir.FunctionType(_ir.IntType(64),[]),"llvm.readcyclecounter"),[])
-    return _t.int64(),gen
-@subroutine
-def tick(sub, k):
-    p = sub.state["prof"]; now = _tsc(); p[k] += now - p[15]; p[15] = now
