@@ -16,7 +16,7 @@ from sklearn_lpadmm._solvers.rac.lagrangian import Lagrangian, fill_diagonal
 from sklearn_lpadmm._solvers.rac.penalties import Penalties
 from sklearn_lpadmm._solvers.rac.trail import Trail
 
-# Coordinate steps finish a well-conditioned dense P in about this many passes over it.
+# Coordinate steps finish a well-conditioned dense P or squared loss in about this many passes.
 _EASY_PASSES = 10
 
 
@@ -55,8 +55,8 @@ class Run:
         if self.penalties.n_smooth:
             smooth = self.penalties.smooth
             z[smooth], y[smooth] = Ax[smooth], problem.g.subgradient(Ax)[smooth]
-        if P.dense and n > FIRST_ROOM:
-            assembly.defer_newton_steps(_EASY_PASSES * len(P.data))
+        if n > FIRST_ROOM and (P.dense or self.penalties.n_smooth == m):
+            assembly.defer_newton_steps(_EASY_PASSES * (len(P.data) + 2 * self._A.nnz))
         self._take_penalties()
         self._begin(Ax, moved=True)
 
