@@ -35,6 +35,8 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 _ROUNDING = 1e-14
 # A quantity whose terms cancel is measured against this share of those terms.
 _CANCELLED_OBJECTIVE, _CANCELLED_PRODUCT, _CANCELLED_FIT = 1e-7, 1e-3, 1e-2
+# The terms of Aᵀy count as at most this many times the largest slope of the objective.
+_MOST_LEVERAGE = 1e4
 
 
 class Certificate(NamedTuple):
@@ -124,13 +126,20 @@ def _measure(
     if not np.isfinite(objective + x_sum + y_sum):
         return np.inf, np.inf, np.inf, np.inf
 
-    binding = x_bound
+    binding, pull = x_bound, max(largest_slope, largest_Px, P_term)
+    for j in range(len(x)):
+        pull = max(pull, f[CURVATURE, j] * max(abs(x[j]), abs(f[KINK, j])))
     for i in range(len(z)):
         nearest = clip(z[i], g[LOWER, i], g[UPPER, i])
         if y[i] != 0.0 or nearest != z[i]:
             binding = max(binding, abs(nearest))
         fit = _CANCELLED_FIT * g[CURVATURE, i] * abs(g[KINK, i])  # y tends to 0 in an exact fit
         y_size, y_term = max(y_size, fit), max(y_term, fit * row_norms[i])
+        slope = max(abs(g[LEFT, i]), abs(g[RIGHT, i])) + g[CURVATURE, i] * abs(z[i] - g[KINK, i])
+        pull = max(pull, max(slope, fit) * row_norms[i])
+    # Multipliers of bounds can be of any size, and huge ones must not excuse every residual.
+    most_terms = _MOST_LEVERAGE * pull if pull > 0.0 else np.inf
+    y_term = min(y_term, most_terms)
 
     shrink = _dual_shrink(f, g, s, column_norms, y_size) if largest_Px == 0.0 else 1.0
     gap = primal = dual = 0.0
@@ -142,7 +151,7 @@ def _measure(
             size = _scale(nearest, row_norms[i] * x_size, binding, x_term)
             primal = max(primal, excess / size)
     for j in range(len(x)):
-        terms = column_norms[j] * y_size + largest_Px
+        terms = min(column_norms[j] * y_size, most_terms) + largest_Px
         low, high = subdifferential(f, j, x[j])
         if abs(clip(shrink * s[j], low, high) - shrink * s[j]) > _ROUNDING * (terms + P_term):
             low, high = conjugate_domain(f, j)
