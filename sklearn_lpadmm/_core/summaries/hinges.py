@@ -13,6 +13,7 @@ end. That is what settles a degenerate optimum, with more rows on their kinks th
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,6 +31,8 @@ _ROWS_PER_ROOT, _ROWS_PER_COLUMN = 3.0, 20.0
 _FREE_ENTRIES, _FREE_SHARE = 4e6, 0.1
 # Sampling stops when the objective falls by less than this share in a round.
 _RESTING = 1e-7
+# How much likelier to enter a row is after it has crossed its kink.
+_CROSSED = 10.0
 # A row this near its kink is on it.
 _ON_KINK = 1e-9
 
@@ -98,14 +101,14 @@ class Hinges(Summariser):
         weights = np.abs(self._slope)
         if n_rows >= np.count_nonzero(weights):
             return np.sign(weights)
-        if self._is_cold:  # no row is nearer than another, so each class gets half of the sample
-            return _spread(weights, self._slope > 0.0, n_rows)
+        if self._is_cold:  # no row is nearer than another
+            return _spread(weights, self._slope > 0.0, n_rows, _in_proportion)
         distances = np.abs(self._z - self._problem.g.kink)
         merit = weights * self._swing / np.maximum(distances, _ON_KINK)
         if self._is_sampling:
-            return _spread(merit, self._sides(self._z) == 2, n_rows)
-        merit *= self._rng.uniform(1.0, 1.001, len(merit))  # ties
-        return ((merit > np.partition(merit, -int(n_rows))[-int(n_rows)]) | self._needed) * 1.0
+            return _spread(merit, self._sides(self._z), n_rows, _in_proportion)
+        merit *= self._rng.uniform(1.0, 1.001, len(merit))  # breaks ties
+        return np.maximum(_spread(merit, self._sides(self._z), n_rows, _greatest), self._needed)
 
     def _summary(self, chances: Floats) -> tuple[Problem, Point]:
         slope, kink, m = self._slope, self._problem.g.kink, len(chances)
@@ -133,6 +136,7 @@ class Hinges(Summariser):
         """To the lowest point on the way, which costs no pass."""
         f, g = self._problem.f, self._problem.g
         dx, dz = to.point.x - self._x, to.z - self._z
+        crossed = (self._sides(to.z) == 2) != (self._sides(self._z) == 2)
 
         def objective(t: float) -> float:
             return f(self._x + t * dx) + g(self._z + t * dz)
@@ -140,8 +144,9 @@ class Hinges(Summariser):
         found = minimize_scalar(objective, bounds=(0.0, 1.0), options={"xatol": 0.02})
         self._objective, t = min((self._objective, 0.0), (found.fun, found.x), (to.objective, 1.0))
         self._x, self._z = (to.point.x, to.z) if t == 1.0 else (self._x + t * dx, self._z + t * dz)
-        # A row that has just moved far may do so again.
+        # A row that has just moved far may do so again, and more so if it crossed its kink.
         self._swing = np.abs(dz) + (np.abs(dz).mean() or 1.0)
+        self._swing[crossed] *= _CROSSED
 
     def _sides(self, z: Floats) -> Indices:
         """0 for a row that loses nothing, 1 for one on its kink, and 2 for one that loses."""
@@ -167,25 +172,26 @@ def _by_side(z: Floats, y: Floats, slope: Floats, kink: Floats) -> Floats:
     return np.where(np.abs(loss) > _ON_KINK, slope * (loss > 0.0), y)
 
 
-def _spread(merit: Floats, halves: Mask, n_rows: float) -> Floats:
-    """Chances in proportion to merit, but at most 1, that give each half as many rows."""
+def _spread(merit: Floats, kinds: np.ndarray, n_rows: float, rule: Callable) -> Floats:
+    """Chances by the rule. Each kind of row gets an equal share, and passes on any rest."""
     chances = np.zeros(len(merit))
-    smaller, larger = sorted((halves & (merit > 0), ~halves & (merit > 0)), key=np.count_nonzero)
-    for half, share in ((smaller, 0.5), (larger, 1.0)):
-        wanted, own = share * (n_rows - chances.sum()), merit[half]
-        chances[half] = np.minimum(own * _level(own, wanted), 1.0)
+    members = sorted((np.flatnonzero((kinds == k) & (merit > 0.0)) for k in range(3)), key=len)
+    for k, rows in enumerate(members):
+        count = int(n_rows / (len(members) - k))
+        chances[rows] = 1.0 if count >= len(rows) else rule(merit[rows], count)
+        n_rows -= min(count, len(rows))
     return chances
 
 
-def _level(merit: Floats, wanted: float) -> float:
-    """The factor at which min(factor·merit, 1) sums to `wanted`."""
-    count = int(wanted)
-    if count >= len(merit):
-        return np.inf
-    parted = np.partition(merit, len(merit) - count - 1)
-    top = np.sort(parted[len(merit) - count - 1 :])
-    rest = parted[: len(merit) - count - 1].sum() + np.cumsum(top)
-    return float(np.max((wanted - np.arange(count, -1, -1)) / rest))
+def _in_proportion(merit: Floats, count: int) -> Floats:
+    """min(factor·merit, 1), with the factor at which these sum to `count`."""
+    rest, top = np.split(np.partition(merit, len(merit) - count), [len(merit) - count])
+    factor = np.max(np.arange(1, count + 1) / (rest.sum() + np.cumsum(np.sort(top))))
+    return np.minimum(factor * merit, 1.0)
+
+
+def _greatest(merit: Floats, count: int) -> Mask:
+    return merit >= np.partition(merit, -count)[-count]
 
 
 def _renumbered(labels: Indices) -> Indices:
