@@ -128,7 +128,8 @@ def check_classes(
     kept = totals * by_class > 0.0
     if kept.sum() < 2:
         found = f"only one class, {classes[kept].tolist()[0]!r}" if kept.any() else "no class"
-        weightless = f" (sample_weight or class_weight is zero throughout {classes[~kept].tolist()})" * (not kept.all())
-        raise ValueError(f"A classifier needs two classes, but y has {found}{weightless}.")
+        if not kept.all():
+            found += f" (sample_weight or class_weight is zero on {classes[~kept].tolist()})"
+        raise ValueError(f"A classifier needs two classes, but y has {found}.")
     index = np.where(kept, np.cumsum(kept) - 1, -1)
     return classes[kept], index[labels], weights * by_class[labels], by_class[kept]
