@@ -83,8 +83,8 @@ class Presolved:
         rows, columns, values = entries
         m, low, high = len(self._rows), self._row_lower, self._row_upper
         ends = values * self._lower[columns], values * self._upper[columns]
-        least = np.bincount(rows, np.minimum(*ends), m)
-        most = np.bincount(rows, np.maximum(*ends), m)
+        least = np.bincount(rows, np.minimum(*ends), m).astype(float)
+        most = np.bincount(rows, np.maximum(*ends), m).astype(float)
         # Infinite ends make infinite sums, which no rounding affects.
         terms = np.bincount(rows, np.abs(np.where(np.isinf(ends), 0.0, ends)).min(axis=0), m)
         noise = _ROUNDING * (terms + self._shifted)

@@ -82,9 +82,11 @@ class PowerOfTwoFourierRows:
         table = aligned_empty(2 * turns.size)
         table[:] = np.hstack([turns.real, turns.imag]).ravel()
         factors = np.column_stack([frequencies % split, split + frequencies // split])
+        index: type[np.unsignedinteger]
         index = np.uint32 if max(n, len(order)) <= 2**32 else np.uint64
-        order, places, factors = (array.astype(index) for array in (order, places, factors))
-        self.rows = _Rows(order, places, weights, factors, table)
+        self.rows = _Rows(
+            order.astype(index), places.astype(index), weights, factors.astype(index), table
+        )
 
     def forward(self, x: Floats) -> Floats:
         work, out = self.scratch.array, np.empty(len(self.rows.order))

@@ -201,7 +201,7 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
             return [None] * n_targets
         x, y = np.zeros((n_targets, n)), np.zeros((n_targets, m))
         x[:, : coef.shape[1]] = coef
-        if np.shape(multipliers := getattr(self, "_multipliers", None)) == y.shape:
+        if np.shape(multipliers := getattr(self, "_multipliers", ())) == y.shape:
             y[:] = multipliers
         return list(map(Point, x, y))
 

@@ -48,6 +48,9 @@ class State(NamedTuple):
 class Splitting:
     """The state and ρ, and what a restart does to them."""
 
+    _p: Floats
+    _q: Floats
+
     def __init__(self, problem: Problem, start: Point, metric: Floats, rho: float | None) -> None:
         self._problem, self.phi = problem, Penalty.joined(problem.f, problem.g)
         arrays = np.empty((4, len(metric)))
