@@ -123,7 +123,7 @@ def _measure(
     f_value, f_terms, f_origin, least_slope, largest_slope = _values(f, x)
     g_value, g_terms, g_origin, _, _ = _values(g, z)
     objective = quadratic + f_value + g_value + offset
-    if not np.isfinite(objective + x_sum + y_sum):
+    if not abs(objective + x_sum + y_sum) < np.inf:  # np.isfinite would be optimised away
         return np.inf, np.inf, np.inf, np.inf
 
     binding, pull = x_bound, max(largest_slope, largest_Px, P_term)
