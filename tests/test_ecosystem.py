@@ -1,5 +1,7 @@
 """The estimators inside scikit-learn's meta-estimators, and with data frames."""
 
+import pickle
+
 import numpy as np
 import pytest
 import sklearn
@@ -9,11 +11,13 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.metrics import make_scorer, r2_score
-from sklearn.model_selection import KFold, cross_validate
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.model_selection import GridSearchCV, KFold, cross_validate
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency
 
 from sklearn_lpadmm import (
+    ALCD,
     L1SVC,
     BasisPursuit,
     ElasticNetADMM,
@@ -63,6 +67,38 @@ def test_feature_names_are_kept_and_checked(estimator, frame):
     use = model.transform if hasattr(model, "transform") else lambda X: model.score(X, LABELS)
     with pytest.raises(ValueError, match="feature names should match"):
         use(frame(abs(X), NAMES[::-1]))
+
+
+@pytest.mark.parametrize("model", [L1SVC(), ElasticNetADMM(), SparseInverseCovariance()], ids=repr)
+def test_scikit_learn_checks_of_feature_names(model):
+    check_dataframe_column_names_consistency(type(model).__name__, model)
+
+
+def reconstruction(pipeline, X, y):
+    return -pipeline[-1].reconstruction_err_
+
+
+@pytest.mark.parametrize(
+    ("model", "grid", "scoring"),
+    [
+        (L1SVC(), {"C": [0.01, 3.0], "solver": ["alcd", "lpadmm"]}, None),
+        (ElasticNetADMM(solver=ALCD()), {"alpha": [1, 0.01], "solver__variant": ["dual"]}, None),
+        (SparseInverseCovariance(), {"alpha": [0.1, 0.5]}, None),
+        (BasisPursuit(fit_intercept=True), {"sigma": [2.7, 3.0]}, None),
+        (KernelSVC(), {"C": [0.01, 3.0]}, None),
+        (SeparableNMF(), {"n_components": [1, 2]}, reconstruction),
+    ],
+    ids=["svm", "net", "graph", "pursuit", "kernel", "nmf"],
+)
+def test_a_pipeline_is_searched_on_two_workers_and_pickled(model, grid, scoring):
+    pipeline = Pipeline([("scale", MinMaxScaler(clip=True)), ("model", model)])
+    grid = {f"model__{name}": values for name, values in grid.items()}
+    search = GridSearchCV(pipeline, grid, scoring=scoring, cv=2, error_score="raise")
+    serial, parallel = (clone(search).set_params(n_jobs=n).fit(X, LABELS) for n in (1, 2))
+    scores = serial.cv_results_["mean_test_score"]
+    assert scores.min() < scores.max()
+    assert_allclose(parallel.cv_results_["mean_test_score"], scores)
+    assert pickle.loads(pickle.dumps(parallel)).score(X, LABELS) == serial.score(X, LABELS)
 
 
 def test_transformer_gives_frames(frame):

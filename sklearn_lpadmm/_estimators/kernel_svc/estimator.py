@@ -216,6 +216,7 @@ class KernelSVC(ClassifierMixin, CertifiedEstimator):
 
     @property
     def coef_(self) -> Floats:
+        """The weights of the features for each pair of classes, if the kernel is linear."""
         check_is_fitted(self, "dual_coef_")
         if self._coef is None:
             raise AttributeError("coef_ is only available when using a linear kernel.")

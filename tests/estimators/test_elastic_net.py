@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import nnls
+from sklearn.linear_model import ElasticNet, LinearRegression, Ridge
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sklearn_lpadmm import ElasticNetADMM
+
+
+def samples(n=50, p=15, fill=1.0):
+    rng = np.random.default_rng([n, p])
+    X = (rng.standard_normal((n, p)) + rng.standard_normal((n, 1))) * (rng.random((n, p)) < fill)
+    return X, X[:, :4] @ [2.0, -1.0, 1.5, -2.0] + 3.0 + 0.5 * rng.standard_normal(n)
+
+
+def exact(alpha, **options):
+    return ElasticNet(alpha, tol=1e-13, max_iter=100_000, **options)
+
+
+def objective(model, X, y, weights=None):
+    w, r = model.coef_, model.l1_ratio
+    loss = np.average((y - model.predict(X)) ** 2, weights=weights) / 2
+    return loss + model.alpha * (r * abs(w).sum() + (1 - r) * w @ w / 2)
+
+
+def assert_same_model(ours, theirs, X, y, weights=None):
+    optimum = objective(theirs, X, y, weights)
+    assert ours.result_.status == "optimal"
+    assert objective(ours, X, y, weights) == pytest.approx(optimum, rel=1e-6)
+    assert ours.result_.objective == pytest.approx(optimum, rel=1e-6)
+    assert 0.0 <= ours.dual_gap_ <= 1e-6 * optimum
+    assert_array_equal(ours.coef_ != 0, theirs.coef_ != 0)
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
+    assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-5)
+
+
+@pytest.mark.parametrize("l1_ratio", [0.5, 1.0])
+@pytest.mark.parametrize("shape", [(50, 15), (30, 400), (4000, 20)], ids=str)
+def test_optimum(solver, shape, l1_ratio):
+    X, y = samples(*shape)
+    ours = ElasticNetADMM(0.2, l1_ratio=l1_ratio, solver=solver).fit(X, y)
+    assert_same_model(ours, exact(0.2, l1_ratio=l1_ratio).fit(X, y), X, y)
+    assert ours.solver_ == solver
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array], ids=["dense", "sparse"])
+@pytest.mark.parametrize("options", [{}, {"positive": True}, {"fit_intercept": False}], ids=str)
+def test_options_with_sample_weights(solver, options, kind):
+    X, y = samples(80, 120, fill=0.2)
+    weights = np.arange(80) % 4 / 2
+    ours = ElasticNetADMM(0.1, solver=solver, **options).fit(kind(X), y, weights)
+    assert_same_model(ours, exact(0.1, **options).fit(X, y, weights), X, y, weights)
+
+
+def test_penalty_weights_of_a_lasso_rescale_the_features(solver):
+    X, y = samples()
+    penalty = np.linspace(0.5, 3.0, 15)
+    ours = ElasticNetADMM(0.1, l1_ratio=1.0, penalty_weights=penalty, solver=solver).fit(X, y)
+    assert_allclose(ours.coef_ * penalty, exact(0.1, l1_ratio=1).fit(X / penalty, y).coef_, 0, 1e-5)
+
+
+def test_penalty_weights_of_a_ridge(solver):
+    X, y = samples()
+    penalty = np.arange(15.0)
+    options = {"l1_ratio": 0.0, "fit_intercept": False, "penalty_weights": penalty}
+    expected = np.linalg.solve(X.T @ X / len(y) + 0.1 * np.diag(penalty), X.T @ y / len(y))
+    assert_allclose(
+        ElasticNetADMM(0.1, solver=solver, **options).fit(X, y).coef_, expected, 0, 1e-5
+    )
+
+
+def test_ridge_on_wide_data(solver):
+    X, y = samples(20, 60)
+    ours = ElasticNetADMM(0.1, l1_ratio=0.0, solver=solver).fit(X, y)
+    assert_allclose(ours.coef_, Ridge(0.1 * len(y)).fit(X, y).coef_, atol=1e-5)
+
+
+def test_no_penalty_is_least_squares(solver):
+    X, y = samples()
+    ours = ElasticNetADMM(0.0, solver=solver)
+    assert_allclose(ours.fit(X, y).coef_, LinearRegression().fit(X, y).coef_, atol=1e-5)
+    ours.set_params(positive=True, fit_intercept=False)
+    assert_allclose(ours.fit(X, y).coef_, nnls(X, y)[0], atol=1e-5)
+
+
+def test_several_targets(solver):
+    X, y = samples()
+    Y = np.column_stack([y, X[:, 7] - y, X[:, 9]])
+    ours, theirs = ElasticNetADMM(0.1, solver=solver).fit(X, Y), exact(0.1).fit(X, Y)
+    assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-5)
+    assert_allclose(ours.sparse_coef_.toarray(), theirs.coef_, atol=1e-5)
+    assert ours.dual_gap_.shape == theirs.dual_gap_.shape
+    total = sum(objective(exact(0.1).fit(X, target), X, target) for target in Y.T)
+    assert ours.result_.objective == pytest.approx(total, rel=1e-6)
+
+
+def test_warm_start():
+    X, y = samples(30, 400)
+    model = ElasticNetADMM(0.3, warm_start=True).fit(X, y)
+    assert model.fit(X, y).result_.n_iter == 0
+    assert_same_model(model.set_params(alpha=0.2).fit(X, y), exact(0.2).fit(X, y), X, y)
+
+
+@parametrize_with_checks([ElasticNetADMM()])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
