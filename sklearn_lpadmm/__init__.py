@@ -44,3 +44,8 @@ __all__ = [
     "regularization_path",
     "solve_qp",
 ]
+
+# A pickle names a class by its module, and the private modules must stay free to move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
+del _name

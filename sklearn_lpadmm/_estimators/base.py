@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_lpadmm._core.progress import CallbackSupportMixin, Item, Outcome, Progress, watch
@@ -15,9 +14,10 @@ from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._estimators.docstrings import with_shared_entries
 from sklearn_lpadmm._estimators.subproblems import solve_each
 from sklearn_lpadmm._parameters import check_flag, check_integer
+from sklearn_lpadmm._stored import StoredEstimator
 
 
-class CertifiedEstimator(CallbackSupportMixin, BaseEstimator):
+class CertifiedEstimator(CallbackSupportMixin, StoredEstimator):
     solver: Any
     tol: float
     max_iter: int

@@ -28,9 +28,10 @@ from sklearn_lpadmm._selection.walk import (
     penalty_name,
     strongest_first,
 )
+from sklearn_lpadmm._stored import StoredEstimator
 
 
-class PathSearchCV(GridSearchCV):
+class PathSearchCV(GridSearchCV, StoredEstimator):
     """Choose a model's penalty by cross-validation, walking each fold's path with warm starts.
 
     The scores are those of `GridSearchCV` on the same grid, and so are the methods and attributes.

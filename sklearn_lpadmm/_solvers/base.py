@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-from sklearn.base import BaseEstimator
-
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._problem.problem import Point, Problem
+from sklearn_lpadmm._stored import StoredEstimator
 
 
 @dataclass
@@ -50,7 +49,7 @@ class Iterate(NamedTuple):
     settled: bool = False
 
 
-class Solver(BaseEstimator, ABC):
+class Solver(StoredEstimator, ABC):
     """The options of a method. They nest in an estimator's, as in `solver__working_set`."""
 
     _name: ClassVar[str]
