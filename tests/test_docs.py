@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,16 @@ def test_samples_run(page, tmp_path, monkeypatch):
             if error.name.split(".")[0] == "sklearn_lpadmm":
                 raise
             pytest.skip(f"needs {error.name}")
+
+
+def test_quickstart_runs(capsys):
+    runpy.run_path(str(ROOT / "examples/quickstart.py"))
+    assert "optimal" in capsys.readouterr().out
+
+
+def test_readme_links_every_page():
+    linked = re.findall(r"\]\((docs/[^)#]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert {ROOT / link for link in linked} >= set(ROOT.glob("docs/*.md"))
 
 
 @pytest.mark.parametrize("name", PUBLIC)
