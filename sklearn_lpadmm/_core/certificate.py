@@ -127,8 +127,13 @@ def _measure(
         return np.inf, np.inf, np.inf, np.inf
 
     binding, pull = x_bound, max(largest_slope, largest_Px, P_term)
+    least_cost = least_slope * x_size
     for j in range(len(x)):
         pull = max(pull, f[CURVATURE, j] * max(abs(x[j]), abs(f[KINK, j])))
+        # A variable with a long column is small, whatever the size of the others.
+        cost = max(abs(f[LEFT, j]), abs(f[RIGHT, j])) * x_term
+        if 0.0 < cost < least_cost * column_norms[j]:
+            least_cost = cost / column_norms[j]
     for i in range(len(z)):
         nearest = clip(z[i], g[LOWER, i], g[UPPER, i])
         if y[i] != 0.0 or nearest != z[i]:
@@ -164,9 +169,11 @@ def _measure(
 
     origin = (f_origin + g_origin) * (1.0 if largest_slope else 100.0)
     terms = max(quadratic + f_terms + g_terms + abs(offset), origin)
-    terms = max(terms, least_slope * x_size, P_term * x_size)
+    terms = max(terms, least_cost, P_term * x_size)
     size = max(abs(objective), _CANCELLED_OBJECTIVE * terms)
-    return objective, (gap / size if gap > 0.0 else 0.0), primal, dual
+    if gap != 0.0:
+        gap = gap / size if gap < np.inf else np.inf  # also for a NaN
+    return objective, gap, primal, dual
 
 
 @inline

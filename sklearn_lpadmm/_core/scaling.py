@@ -13,6 +13,8 @@ from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._problem.problem import Point, Problem
 
 _PASSES = 2
+# A line whose squares sum to less is left alone, since scaling it up could overflow.
+_NEGLIGIBLE = 1e-140
 
 
 class Scaling(NamedTuple):
@@ -63,7 +65,7 @@ def _balance(
             sums[i] = 0.0
         for j in range(len(by_column)):
             total = column_dot(A2, j, by_row) + diagonal[j]
-            by_column[j] = 1.0 / total if total > 0.0 else 1.0
+            by_column[j] = 1.0 / total if total > _NEGLIGIBLE else 1.0
             if sweep < _PASSES:
                 add_column(A2, j, by_column[j], sums)
         if sweep < _PASSES:
@@ -71,7 +73,7 @@ def _balance(
             for i in range(len(sums)):
                 mean += sums[i] * by_row[i] / len(sums)
             for i in range(len(sums)):
-                by_row[i] = mean / sums[i] if sums[i] > 0.0 else 1.0
+                by_row[i] = mean / sums[i] if sums[i] > _NEGLIGIBLE else 1.0
     _root_to_power_of_two(by_row)
     _root_to_power_of_two(by_column)
 
