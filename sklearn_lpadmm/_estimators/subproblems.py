@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -58,10 +59,31 @@ def _solve_batch(
     solve_one: Callable[[Item, Settings], Outcome], items: Sequence[Item], settings: Settings
 ) -> list[Outcome]:
     # BLAS rounds differently on more threads, and the model must not depend on `n_jobs`.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with _one_blas_thread:
         return [solve_one(item, settings) for item in items]
 
 
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+class _OneBlasThread:
+    """The limit holds for the whole process, so only the last fit to leave may lift it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside = threading.Lock(), 0
+
+    @functools.cached_property
+    def _pools(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_inside == 0:
+                self._limit = self._pools.limit(limits=1, user_api="blas")
+            self._n_inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if self._n_inside == 0:
+                self._limit.restore_original_limits()
+
+
+_one_blas_thread = _OneBlasThread()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -53,13 +54,16 @@ class Matrix(ABC):
     def column_norms(self) -> Floats:
         return self._probed_norms(self.rmatvec, self.shape[0])
 
-    @cached_property
+    @property
     def cache(self) -> dict[Any, Any]:
-        """Work that problems on this matrix share, such as a scaling or a factorisation."""
-        return {}
+        """Work that problems on this matrix share, such as a scaling or a factorisation.
+
+        Each thread has its own, since a solve extends and overwrites what it finds there.
+        """
+        return vars(self).setdefault("_caches", {}).setdefault(threading.get_ident(), {})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "cache"}
+        return {name: value for name, value in vars(self).items() if name != "_caches"}
 
     @staticmethod
     def _probed_norms(product: Any, size: int) -> Floats:
