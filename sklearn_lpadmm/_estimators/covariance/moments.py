@@ -42,9 +42,9 @@ class Moments(NamedTuple):
         Z = Z.scaled(np.full(n, n**-0.5), 1.0 / scale)
         S: Matrix
         span: Matrix
-        if isinstance(Z, SparseMatrix):
-            Ut, Vt = (sp.vstack([Z.array, sp.csr_array([s * rest / scale])]) for s in (1.0, -1.0))
-            S = span = FactoredMatrix(SparseMatrix.of(Ut), SparseMatrix.of(Vt))
+        if isinstance(Z, SparseMatrix):  # S is no larger than the result, and far quicker stored
+            S = _symmetric((Z.array.T @ Z.array).toarray() - np.outer(rest / scale, rest / scale))
+            span = DenseMatrix.of((Z.toarray() - rest / scale / np.sqrt(n)).T) if n < p else S
         else:
             Z = DenseMatrix.of(Z.array - rest / scale / np.sqrt(n)) if rest.any() else Z
             S = FactoredMatrix(Z, Z) if n < p else _symmetric(Z.array.T @ Z.array)
