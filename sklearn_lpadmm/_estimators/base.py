@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
@@ -38,8 +39,18 @@ class CertifiedEstimator(CallbackSupportMixin, StoredEstimator):
         super().__init_subclass__(**options)
         cls.__doc__ = with_shared_entries(cls.__doc__, cls.__init__.__kwdefaults__ or {})
 
+    @contextlib.contextmanager
+    def _fitting(self) -> Iterator[Settings]:
+        """Surrounds all of `fit`. One that fails or is interrupted leaves the last model whole."""
+        before = dict(vars(self))
+        try:
+            yield self._settings()
+        except BaseException:
+            self.__dict__ = before
+            raise
+
     def _settings(self) -> Settings:
-        """Check the shared options and start the clock. Call it first in `fit`."""
+        """Check the shared options and start the clock."""
         check_flag("warm_start", self.warm_start)
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)

@@ -15,9 +15,10 @@ import scipy.sparse as sp
 from joblib import parallel_config
 from sklearn.utils import check_array
 
-from sklearn_lpadmm._estimators.validation import check_data, check_structure
+from sklearn_lpadmm._estimators.validation import check_data
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.chunked import ChunkedMatrix
+from sklearn_lpadmm._matrices.structure import check_structure
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

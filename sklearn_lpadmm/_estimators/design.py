@@ -14,6 +14,7 @@ from sklearn.utils import assert_all_finite
 
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._estimators.dask_arrays import chunked_matrix, is_dask
+from sklearn_lpadmm._estimators.validation import LARGEST, check_magnitude
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.centred import CentredMatrix
 from sklearn_lpadmm._matrices.sparse import SparseMatrix
@@ -30,15 +31,14 @@ class Design(NamedTuple):
 
     @classmethod
     def of(cls, X: Any, intercept: bool) -> Design:
-        """Also refuses values that are not finite, which its own pass over X reveals."""
+        """Also refuses values that are not finite or in range, as its own pass over X reveals."""
         if is_dask(X):
             return cls(A := chunked_matrix(X, intercept), A.means)
         with np.errstate(invalid="ignore", over="ignore"):
             design = _sparse_design(X, intercept) if sp.issparse(X) else _dense_design(X, intercept)
-            is_finite = np.isfinite(design.A.column_norms.sum() ** 2)
-        if not is_finite:
+        if not X.shape[0] / LARGEST < design.A.column_norms[: X.shape[1]].max() < LARGEST:
             assert_all_finite(X, input_name="X")
-            raise ValueError("X has values too large to square in float64. Scale the features.")
+            check_magnitude("X", X)
         return design
 
     @property

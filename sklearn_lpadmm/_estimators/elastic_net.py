@@ -146,9 +146,9 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         -------
         self
         """
-        settings = self._settings()
-        check_real("alpha", self.alpha)
-        self._fit_prepared(self._prepare(X, y, sample_weight), settings)
+        with self._fitting() as settings:
+            check_real("alpha", self.alpha)
+            self._fit_prepared(self._prepare(X, y, sample_weight), settings)
         return self
 
     @lazy_on_dask

@@ -140,9 +140,9 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
         -------
         self
         """
-        settings = self._settings()
-        check_real("C", self.C, above=True)
-        self._fit_prepared(self._prepare(X, y, sample_weight), settings)
+        with self._fitting() as settings:
+            check_real("C", self.C, above=True)
+            self._fit_prepared(self._prepare(X, y, sample_weight), settings)
         return self
 
     @lazy_on_dask

@@ -12,9 +12,12 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from sklearn_lpadmm._arrays import Floats, Indices, as_floats
+from sklearn_lpadmm._arrays import Floats, Indices, as_floats, require_memory
+from sklearn_lpadmm._matrices.structure import check_structure
 from sklearn_lpadmm._parameters import ParameterError
 
+#: Solves multiply up to five of the data's magnitudes together.
+LARGEST = 1e60
 # Wide enough for a matrix that was computed in float32.
 _ROUNDED_INPUT = 1e-6
 
@@ -22,40 +25,34 @@ _ROUNDED_INPUT = 1e-6
 def check_data(estimator: Any, X: Any, y: Any = "no_validation", **options: Any) -> Any:
     """scikit-learn's `validate_data`, to float64 that is dense, CSR or CSC."""
     check_structure(X, "X")
+    _check_not_complex("X", X)
+    _check_not_complex("y", y)
+    _require_room_to_convert(X)
     options = {"accept_sparse": ("csr", "csc"), "dtype": np.float64, **options}
     return validate_data(estimator, X, y, **options)
 
 
-def check_structure(matrix: Any, name: str) -> None:
-    """Refuse sparse indices that point outside the matrix, since compiled code trusts them."""
-    if not sp.issparse(matrix) or matrix.ndim != 2:
-        return
-    if matrix.format in ("csr", "csc", "bsr"):
-        blocks = np.floor_divide(matrix.shape, getattr(matrix, "blocksize", 1))
-        major, minor = blocks[::-1] if matrix.format == "csc" else blocks
-        indptr, indices = matrix.indptr, matrix.indices
-        sound = (
-            len(indptr) == major + 1
-            and indptr[0] == 0
-            and indptr[-1] <= min(len(indices), len(matrix.data))
-            and bool(np.all(indptr[:-1] <= indptr[1:]))
-            and _within(indices[: indptr[-1]], minor)
-        )
-    elif matrix.format == "coo":
-        sound = len(matrix.row) == len(matrix.col) == len(matrix.data) and all(
-            map(_within, (matrix.row, matrix.col), matrix.shape)
-        )
-    else:
-        return
-    if not sound:
+def check_magnitude(name: str, values: Any) -> None:
+    """Refuse values in units so extreme that the products in a solve would leave float64."""
+    values = values.data[: values.nnz] if sp.issparse(values) else values
+    largest = max(values.max(initial=0.0), -values.min(initial=0.0))
+    if largest > LARGEST or 0.0 < largest < 1.0 / LARGEST:
         raise ValueError(
-            f"{name} is a damaged {matrix.format.upper()} matrix: its index arrays do not fit its "
-            f"shape {matrix.shape} and its data."
+            f"{name} is too {'large' if largest > 1.0 else 'small'} to solve for in float64: its "
+            f"largest magnitude is {largest:.1e}, and must be from {1.0 / LARGEST:g} to "
+            f"{LARGEST:g}. Scale {name}."
         )
 
 
-def _within(indices: np.ndarray, size: int) -> bool:
-    return len(indices) == 0 or bool(indices.min() >= 0 and indices.max() < size)
+def _check_not_complex(name: str, values: Any) -> None:
+    if getattr(getattr(values, "dtype", None), "kind", None) == "c":
+        raise ValueError(f"Complex data not supported: {name} must be real.")
+
+
+def _require_room_to_convert(X: Any) -> None:
+    """A memory map of a narrower type can be far larger than the memory."""
+    if isinstance(X, np.ndarray) and X.dtype != np.float64:
+        require_memory(X.size, f"Converting X from {X.dtype} to float64")
 
 
 def check_weights(name: str, weights: Any, shape: int | tuple[int, ...]) -> Floats:
@@ -63,9 +60,14 @@ def check_weights(name: str, weights: Any, shape: int | tuple[int, ...]) -> Floa
     if weights is None:
         return np.ones(shape)
     shape = (shape,) if isinstance(shape, int) else shape
-    if np.isscalar(weights):
-        weights = np.full(shape, weights)
-    weights = check_array(weights, dtype=np.float64, ensure_2d=False, input_name=name)
+    _check_not_complex(name, weights)
+    try:
+        weights = np.asarray(weights, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}.") from None
+    weights = weights if weights.ndim else np.full(shape, weights)
+    if not np.isfinite(weights).all():
+        raise ValueError(f"{name} contains NaN or infinity: weights must be finite.")
     if weights.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {weights.shape}.")
     if weights.min() < 0.0:
@@ -77,6 +79,8 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats:
     weights = check_weights("sample_weight", sample_weight, n_samples)
     if not weights.any():
         raise ValueError("Every sample_weight is zero: at least one weight must be positive.")
+    if sample_weight is not None:
+        check_magnitude("sample_weight", weights)
     return weights
 
 
@@ -86,13 +90,17 @@ def check_targets(y: Any) -> Floats:
         raise TypeError("y must be dense. Sparse targets are not supported.")
     if y.dtype != np.float64:  # `check_data` has seen only float64 values to be finite
         y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
-    return np.ascontiguousarray(y.reshape(len(y), -1).T)
+    targets = np.ascontiguousarray(y.reshape(len(y), -1).T)
+    for target in targets:
+        check_magnitude("y", target)
+    return targets
 
 
 def check_semidefinite(subject: str, matrix: Floats) -> None:
     """Refuse a matrix that is not square, symmetric and positive semidefinite, beyond rounding."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{subject} must be square, but its shape is {matrix.shape}.")
+    check_magnitude("X", matrix.diagonal())
     root = np.sqrt(np.abs(matrix.diagonal()))
     root[root == 0.0] = root.max() or 1.0
     scaled = matrix / np.outer(root, root)
@@ -117,8 +125,9 @@ def check_classes(
     if class_weight is None:
         by_class = np.ones(len(classes))
     elif isinstance(class_weight, dict):
+        check_weights("class_weight", [1.0, *class_weight.values()], 1 + len(class_weight))
         by_class = compute_class_weight(class_weight, classes=classes, y=y)
-        by_class = check_weights("class_weight", by_class, len(classes))
+        check_magnitude("class_weight", by_class)
     elif isinstance(class_weight, str) and class_weight == "balanced":
         by_class = totals.sum() / np.count_nonzero(totals) / np.where(totals, totals, np.inf)
     else:

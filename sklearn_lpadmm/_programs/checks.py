@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sklearn_lpadmm._arrays import Floats
-from sklearn_lpadmm._estimators.validation import check_structure
 from sklearn_lpadmm._linalg.definite import is_semidefinite
 from sklearn_lpadmm._matrices.sparse import as_stored
 from sklearn_lpadmm._matrices.stored import StoredMatrix
+from sklearn_lpadmm._matrices.structure import check_structure
 
 # Files and other solvers write a missing bound as a number this large.
 _INFINITE = 1e20

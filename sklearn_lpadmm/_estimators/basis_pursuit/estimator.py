@@ -144,9 +144,9 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
         -------
         self
         """
-        settings = self._settings()
-        check_real("sigma", self.sigma)
-        self._fit_prepared(self._prepare(X, y), settings)
+        with self._fitting() as settings:
+            check_real("sigma", self.sigma)
+            self._fit_prepared(self._prepare(X, y), settings)
         return self
 
     def predict(self, X: Any) -> Floats:

@@ -23,8 +23,8 @@ from sklearn_lpadmm._estimators.validation import check_data, check_semidefinite
 from sklearn_lpadmm._parameters import ParameterError, check_choice, check_flag, check_real
 
 _METHODS = {"clime": clime_column, "dantzig": dantzig_column}
-# The three results, and the workspace of the inverse.
-_SQUARE_ARRAYS = 6
+# S, the three results, and the workspace of the inverse.
+_SQUARE_ARRAYS = 7
 
 
 class _Data(NamedTuple):
@@ -146,10 +146,10 @@ class SparseInverseCovariance(CertifiedEstimator):
         -------
         self
         """
-        settings = self._settings()
-        if self.alpha is not None:
-            check_real("alpha", self.alpha)
-        self._fit_prepared(self._prepare(X), settings)
+        with self._fitting() as settings:
+            if self.alpha is not None:
+                check_real("alpha", self.alpha)
+            self._fit_prepared(self._prepare(X), settings)
         return self
 
     def get_precision(self) -> Floats:

@@ -168,9 +168,9 @@ class KernelSVC(ClassifierMixin, CertifiedEstimator):
         -------
         self
         """
-        settings = self._settings()
-        check_real("C", self.C, above=True)
-        self._fit_prepared(self._prepare(X, y, sample_weight), settings)
+        with self._fitting() as settings:
+            check_real("C", self.C, above=True)
+            self._fit_prepared(self._prepare(X, y, sample_weight), settings)
         return self
 
     def decision_function(self, X: Any) -> Floats:

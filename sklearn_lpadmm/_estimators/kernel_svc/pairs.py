@@ -14,8 +14,8 @@ from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
+from sklearn_lpadmm._kernels.matrix import KernelMatrix
 from sklearn_lpadmm._matrices.dense import DenseMatrix
-from sklearn_lpadmm._matrices.kernel import KernelMatrix
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 

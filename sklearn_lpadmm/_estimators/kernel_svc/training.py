@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._estimators.merging import canonical, group_rows
-from sklearn_lpadmm._estimators.validation import check_semidefinite
+from sklearn_lpadmm._estimators.validation import check_magnitude, check_semidefinite
 from sklearn_lpadmm._kernels.functions import KernelFunction
+from sklearn_lpadmm._kernels.matrix import ComputedKernel, KernelMatrix
 from sklearn_lpadmm._kernels.samples import DenseSamples, Samples, SparseSamples, is_far_from_origin
-from sklearn_lpadmm._matrices.kernel import ComputedKernel, KernelMatrix
 
 # Classes this small on average are paired from one matrix, which halves the kernel's work.
 _SMALL_CLASS = 512
@@ -76,6 +76,7 @@ class TrainingSet(NamedTuple):
         scales_gamma: bool,
         cache_bytes: float,
     ) -> TrainingSet:
+        check_magnitude("X", X)
         X = canonical(X)
         groups = Groups.by_class(X, labels, weights)
         shares = groups.totals(weights)

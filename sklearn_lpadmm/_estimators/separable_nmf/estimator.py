@@ -21,7 +21,8 @@ from sklearn_lpadmm._estimators.separable_nmf.generation import generate
 from sklearn_lpadmm._estimators.separable_nmf.programs import LeastMass, LeastResidual, Program
 from sklearn_lpadmm._estimators.separable_nmf.projection import Projection
 from sklearn_lpadmm._estimators.separable_nmf.samples import Samples, prepare_samples
-from sklearn_lpadmm._estimators.validation import check_data, check_structure
+from sklearn_lpadmm._estimators.validation import check_data
+from sklearn_lpadmm._matrices.structure import check_structure
 from sklearn_lpadmm._parameters import ParameterError, check_flag, check_integer, check_real
 
 
@@ -135,8 +136,8 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
         -------
         self
         """
-        settings = self._settings()
-        self._fit_prepared(self._prepare(X), settings)
+        with self._fitting() as settings:
+            self._fit_prepared(self._prepare(X), settings)
         return self
 
     def transform(self, X: Any) -> Floats:

@@ -5,8 +5,8 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from sklearn_lpadmm._kernels.functions import KernelFunction
+from sklearn_lpadmm._kernels.matrix import ComputedKernel
 from sklearn_lpadmm._kernels.samples import DenseSamples, SparseSamples
-from sklearn_lpadmm._matrices.kernel import ComputedKernel
 
 RBF = KernelFunction("rbf", 0.02, 3, 0.0)
 
