@@ -12,17 +12,17 @@ import sklearn_lpadmm
 from sklearn_lpadmm import operators
 
 PACKAGE = Path(sklearn_lpadmm.__file__).parent
-#: A part may import only from its own layer and those before it.
+#: A part may import only from the layers before its own.
 LAYERS = [
     {"_arrays", "_jit", "_parameters", "_stored"},
     {"_transforms"},
     {"operators"},
-    {"_matrices", "_kernels"},
-    {"_linalg", "_problem"},
+    {"_matrices"},
+    {"_kernels", "_linalg", "_problem"},
     {"_solvers"},
     {"_core"},
-    {"_estimators"},
-    {"_programs", "_selection"},
+    {"_estimators", "_programs"},
+    {"_selection"},
     {"_plots"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -66,7 +66,8 @@ def edges(graph):
 
 
 def test_imports_point_down_the_layers(graph):
-    assert [(user, used) for user, used in edges(graph) if DEPTH[used[1]] > DEPTH[user[1]]] == []
+    across = [(user, used) for user, used in edges(graph) if user[1] != used[1]]
+    assert [(user, used) for user, used in across if DEPTH[used[1]] >= DEPTH[user[1]]] == []
 
 
 def test_no_modules_import_each_other(graph):

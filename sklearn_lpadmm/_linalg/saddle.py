@@ -83,7 +83,7 @@ class DenseSystem(SaddleSystem):
     def __init__(self, A: StoredMatrix, P: StoredMatrix | None) -> None:
         self._A, self._P = A, P
         m, n = A.shape
-        self._n_lead = n_lead = m if m > n else n if P is None else 0
+        n_lead = m if m > n else n if P is None else 0
         n_tail = float(m + n - n_lead)
         self.size = n_tail**2 + (0 if A.columns.dense else m * n)
         self.factor_cost = n_tail**2 * (n_lead / 2 + n_tail / 6) / _BLAS_SPEED + m * n + n_tail**2
