@@ -33,11 +33,14 @@ class Descent:
         self._scaled, self._scaling = equilibrate(problem)
         self._previous = self._latest = self._scaling.scaled(start) if self._scaling else start
         self._iterates = solver._iterate(self._scaled, self._latest, control)
-        self._finishes_exactly, self._n_checks = solver._finishes_exactly, 0
+        self._finishes_exactly, self._is_near_exact = solver._finishes_exactly, False
+        self._n_slow_checks, control.error = 0, np.inf
         #: Whether the solver has given up.
         self.stalled = False
         #: Whether the last advance reached its accuracy.
         self.settled = False
+        #: Whether it ended early, at a point that has grown suspiciously.
+        self.runaway = False
 
     def advance(self, accuracy: float) -> Certificate:
         """Reach the accuracy, and make a point within the tolerance exact where that is cheap."""
@@ -46,15 +49,15 @@ class Descent:
             return reached
         if not self._finishes_exactly:
             return self._polished(reached) if P is None or P.has_cheap_blocks else reached
-        if accuracy > self._tol:  # a loose round that went further than it was asked to
+        if accuracy > self._tol and self._is_near_exact:  # a loose round that overshot its aim
             reached, self.settled = min(reached, self._run(reached.error), key=_error), True
         return reached
 
     def _run(self, accuracy: float) -> Certificate:
-        """A long run returns early, ever less often, for the core to look for rays."""
+        """A slow run returns early, ever less often, for the core to look for rays."""
         control, budget = self._control, self._budget
         control.accuracy, control.exact = accuracy, accuracy <= self._tol
-        self._previous, last_check = self._latest, self._n_checks + 2 + self._n_checks // 4
+        self._previous, last_check = self._latest, 2 + 5 * self._n_slow_checks // 4
         while True:
             control.iterations_left = budget.iterations_left
             iterate = next(self._iterates, None)
@@ -66,12 +69,13 @@ class Descent:
             if not (iterate.check or must_stop):
                 continue
             reached = self._certified(self._latest)
-            control.error = reached.error
+            self._n_slow_checks += not reached.error < 0.5 * control.error
+            control.error, self._is_near_exact = reached.error, iterate.near_exact
             if iterate.polish and reached.error > accuracy:
                 reached = self._polished(reached)
             self.settled = reached.error <= accuracy or (iterate.settled and not control.exact)
-            self._n_checks += 1
-            if must_stop or self.settled or self._n_checks == last_check:
+            self.runaway = iterate.runaway and not self.settled
+            if must_stop or self.settled or self.runaway or self._n_slow_checks == last_check:
                 return reached
 
     def ray(self, tolerance: float) -> Point | None:

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._matrices.base import Matrix
+from sklearn_lpadmm._matrices.columns import Columns, add_column, row_of
 from sklearn_lpadmm._matrices.dense import DenseMatrix, SymmetricMatrix
+from sklearn_lpadmm._matrices.stored import StoredMatrix
 
 
 class Gram:
@@ -14,7 +17,7 @@ class Gram:
         self._weights = weights.copy()
         self._position = np.full(A.shape[1], -1)
         #: The known columns of A, a few matrices of them, in the order they were asked for.
-        self._panels: list[DenseMatrix] = []
+        self._panels: list[StoredMatrix] = []
         self._entries = np.empty((0, 0))
 
     @classmethod
@@ -41,15 +44,35 @@ class Gram:
         return out
 
     def _extend(self, A: Matrix, columns: Indices) -> None:
-        new = DenseMatrix.of(A.block(np.arange(A.shape[0]), columns).toarray())
-        weights, known = self._weights, len(self._entries)
-        # Equal weights are applied afterwards, which spares a copy and half of the last product.
-        equal = weights.min() == weights.max()
-        weighted = new.array if equal else weights[:, None] * new.array
-        border = np.concatenate([old.array.T @ weighted for old in (*self._panels, new)])
-        entries = np.empty((len(border), len(border)))
+        new, known = A.block(np.arange(A.shape[0]), columns), len(self._entries)
+        self._panels.append(new)
+        entries, start = np.empty((known + len(columns),) * 2), 0
         entries[:known, :known] = self._entries
-        entries[:, known:] = border * weights[0] if equal else border
-        entries[known:, :known] = entries[:known, known:].T
-        self._panels, self._entries = [*self._panels, new], entries
+        for panel in self._panels:
+            stop = start + panel.shape[1]
+            entries[known:, start:stop] = _products(new, self._weights, panel)
+            start = stop
+        entries[:known, known:] = entries[known:, :known].T
+        self._entries = entries
         self._position[columns] = np.arange(known, len(entries))
+
+
+def _products(A: StoredMatrix, weights: Floats, B: StoredMatrix) -> Floats:
+    """AᵀWB"""
+    if not (A.columns.dense and B.columns.dense):
+        out = np.zeros((A.shape[1], B.shape[1]))
+        _add_products(A.columns, weights, B.T.columns, out)
+        return out
+    if weights.min() < weights.max():
+        return (weights[:, None] * A.array).T @ B.array
+    out = A.array.T @ B.array  # with no copy, and at half the cost if A is B
+    out *= weights[0]
+    return out
+
+
+@kernel
+def _add_products(A: Columns, weights: Floats, Bt: Columns, out: Floats) -> None:
+    for j in range(len(out)):
+        for p in range(A.indptr[j], A.indptr[j + 1]):
+            i = row_of(A, j, p)
+            add_column(Bt, i, weights[i] * A.data[p], out[j])

@@ -72,6 +72,9 @@ def _search(
             best = _better(best, current, tol)
             if best.error <= tol or budget.exhausted:
                 return best, None
+            if descent.runaway and working_set.block(origin, current.z, current.s):
+                current = origin
+                break
             if not descent.settled and (hint := descent.ray(HINT)):
                 if working_set.block_ray(origin, part.whole_direction(hint)):
                     current = origin

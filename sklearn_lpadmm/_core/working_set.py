@@ -27,11 +27,13 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Solver
 
 # Fewer spare rows or columns than this save nothing.
-_LEAST_SPARE = 48
+_LEAST_SPARE = 64
 # Leaving out rows that the solver already has pays only if there are this many.
 _MANY_ROWS = 2000
 # After this many rounds a set shrinks only when the error has halved, so that none can recur.
 _FREE_ROUNDS = 12
+# A larger one could take many times the memory of the data.
+_LARGEST_SPARSE_GRAM = 2000
 # A ray is priced at a point this much farther along it than the current point is large.
 _FAR = 1e6
 
@@ -97,7 +99,13 @@ class WorkingSet:
             )
         )
         z, s = at.z + A.matvec(far.x), at.s - A.rmatvec(far.y)
-        row_slack, column_slack = self._slacks(at.point, z, s if P is None else s - P.matvec(far.x))
+        return self.block(at, z, s if P is None else s - P.matvec(far.x))
+
+    def block(self, at: Certificate, z: Floats, s: Floats) -> bool:
+        """Take in what stops a move to the products z and s. Returns whether anything does."""
+        if self._is_fixed:
+            return False
+        row_slack, column_slack = self._slacks(at.point, z, s)
         grew = False
         for slack, members in ((row_slack, self._rows), (column_slack, self._columns)):
             slack[members] = -np.inf
@@ -132,18 +140,24 @@ class WorkingSet:
         hinges, last_z, self._last_z = self._hinges, self._last_z, at.z
         if last_z is not None and hinges.any():
             reach = np.linalg.norm(at.z - last_z) / np.linalg.norm(self._problem.A.row_norms)
-            hinges = hinges & (row_slack <= reach)
+            is_near = row_slack <= reach
+            # New columns move x far, and a loss taken as linear would then fall without end.
+            if np.count_nonzero(column_slack < 0.0) > 1.2 * np.count_nonzero(
+                column_slack == -np.inf
+            ):
+                is_near |= at.point.y != 0.0
+            hinges = hinges & is_near
         return _nearest(row_slack) | hinges, columns
 
 
 def _gram_pays(A: Matrix, columns: Indices) -> bool:
-    """Whether the Gram matrix is no larger than the columns, which must be mostly full."""
+    """Whether a pass over the Gram matrix costs less than one over the columns."""
     m, k = A.shape[0], len(columns)
     if isinstance(A, SparseMatrix):
         indptr = A.columns.indptr
-        if 8 * (indptr[columns + 1] - indptr[columns]).sum() < m * k:
-            return False
-    return m > 0 and k <= max(2 * m, 400)
+        nnz = (indptr[columns + 1] - indptr[columns]).sum()
+        return k <= _LARGEST_SPARSE_GRAM and k * k <= 8 * nnz
+    return m > 0 and k <= max(0.7 * m, 100)
 
 
 def _nearest(slack: Floats) -> Mask:

@@ -27,4 +27,4 @@ class FactoredMatrix(Matrix):
         require_memory(len(rows) * len(columns), "A block of the factored matrix")
         inner = np.arange(self._Ut.shape[0])
         product = self._Vt.block(inner, columns).array.T @ self._Ut.block(inner, rows).array
-        return DenseMatrix.of((product if isinstance(product, np.ndarray) else product.toarray()).T)
+        return DenseMatrix.of(product.T)

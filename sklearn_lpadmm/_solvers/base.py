@@ -47,6 +47,10 @@ class Iterate(NamedTuple):
     polish: bool = False
     #: True if the accuracy is reached by the solver's own measure, which ends a loose round.
     settled: bool = False
+    #: True if the point has grown so much that nothing in the working set may hold it.
+    runaway: bool = False
+    #: True if going on under `Control.exact` would soon end at the exact optimum.
+    near_exact: bool = False
 
 
 class Solver(StoredEstimator, ABC):

@@ -10,7 +10,7 @@ from sklearn_lpadmm._solvers.alcd.hessian import Factor, factor_cost
 from sklearn_lpadmm._solvers.alcd.projected_search import projected_search
 from sklearn_lpadmm._solvers.alcd.schedule import next_subproblem, residuals
 from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem, price, recentre
-from sklearn_lpadmm._solvers.alcd.sweep import sweep
+from sklearn_lpadmm._solvers.alcd.sweep import sweep_batch
 from sklearn_lpadmm._solvers.sampling import Stream
 
 # Work between returns to Python: about a tenth of a second.
@@ -18,14 +18,16 @@ _QUANTUM = 5e8
 _ROUNDING = 1e-15
 # A run that stagnates reports this often, so that the core can look for a ray.
 _REPORT_EVERY = 8
-_LEAST_SWEEPS, _MOST_SWEEPS = 2, 6
+# A subproblem that takes this many Newton steps is lost in rounding.
+_MOST_STEPS = 300
+_FIRST_BATCH, _LARGEST_BATCH = 4, 40
 
 
 @kernel
 def run(
-    sub: Subproblem, factor: Factor, krylov: Krylov, stream: Stream, target: float, limit: int
+    sub: Subproblem, factor: Factor, krylov: Krylov, stream: Stream, milestone: float, limit: int
 ) -> tuple[int, bool]:
-    """Iterate until the estimated error is at most `target`, or it is time to report.
+    """Iterate until the estimated error reaches the target or `milestone`, or it is time to report.
 
     Returns the iterations spent, and whether they ended with a subproblem solved.
     """
@@ -37,12 +39,15 @@ def run(
     while spent < limit and state["work"] < _QUANTUM:
         violation = price(sub_)
         primal, dual = residuals(sub_)
+        if state["smooth"] and state["steps"] == 0 and state["error"] == math.inf:
+            state["target"] = min(state["target"], 0.1 * violation / state["y_size"])  # no idle run
+        target = max(state["target"], milestone)
         # A subproblem is solved once its own error is less than what it leaves of the whole's.
         share = 0.5 / (1 + state["stagnant"] // 4)
-        enough = state["y_size"] * max(share * math.hypot(primal, dual), 0.3 * target, _ROUNDING)
-        if can_move and violation > enough:
+        enough = state["y_size"] * max(share * math.hypot(primal, dual), 0.4 * target, _ROUNDING)
+        if can_move and violation > enough and state["steps"] < _MOST_STEPS:
             if state["sweeping"]:
-                _sweep_while_it_pays(sub_, stream, violation)
+                _sweep_while_it_pays(sub_, stream, violation, enough, len(factor.R))
             if not state["sweeping"]:
                 can_move = _newton_step(sub_, factor_, krylov_, max(0.1 * violation, 0.5 * enough))
             state["steps"] += 1
@@ -50,22 +55,37 @@ def run(
         else:
             spent += state["steps"] == 0
             next_subproblem(sub_, primal, dual + violation / state["y_size"])
-            if state["error"] <= target or (state["stagnant"] + 1) % _REPORT_EVERY == 0:
+            is_due = (state["stagnant"] + 1) % _REPORT_EVERY == 0
+            if (
+                state["error"] <= target
+                or is_due
+                or state["x_size"] * state["y_size"] > state["far"]
+            ):
                 return max(spent, 1), True
             can_move = True
     return spent, False
 
 
 @subroutine
-def _sweep_while_it_pays(sub: Subproblem, stream: Stream, violation: float) -> None:
-    """The first phase ends for good once a batch of sweeps fails to halve the violation."""
-    state = sub.state
-    is_slow = state["steps"] > 0 and violation > 0.5 * state["violation"]
-    state["violation"], state["sweeping"] = violation, not (is_slow and state["may_finish"])
-    allowance = state["work"] + factor_cost(sub)
-    for count in range(_MOST_SWEEPS * state["sweeping"]):
-        if count < _LEAST_SWEEPS or state["work"] < allowance:
-            sweep(sub, stream)
+def _sweep_while_it_pays(
+    sub: Subproblem, stream: Stream, violation: float, enough: float, largest_factor: int
+) -> None:
+    """The first phase ends for good once halving the violation costs more than a factor."""
+    state, batch = sub.state, float(_FIRST_BATCH)
+    entries = (3.0 * len(sub.A.data) + len(sub.P.data)) / sub.columns.shape[1]
+    cost = state["n_active"] * (entries + 30.0)
+    affordable = max((2.0 if state["smooth"] else 0.5) * factor_cost(sub) / cost, 2.0)
+    if state["steps"] > 0:
+        halvings = max(math.log2(state["violation"] / violation), 0.0) / state["batch"]  # a sweep
+        can_factor = state["may_finish"] and state["n_active"] <= largest_factor
+        if can_factor and affordable * halvings < 1.0:
+            state["sweeping"] = False
+            return
+        needed = 1.0 + math.log2(violation / enough) / halvings
+        batch = min(needed, 3.0 * state["batch"], 2.0 * affordable, 2.0 + _QUANTUM / cost)
+    state["violation"], state["batch"] = violation, int(min(batch, _LARGEST_BATCH))
+    state["work"] += state["batch"] * cost
+    sweep_batch(sub, stream, state["batch"])
 
 
 @subroutine

@@ -20,16 +20,16 @@ from sklearn_lpadmm._solvers.alcd.subproblem import X0, Y0, Subproblem, X, Y, re
 # With smooth rows there is no μ, and ν only keeps the Hessian definite.
 _FIRST_STIFFNESS, _FIRST_SMOOTH_STIFFNESS = 3.0, 1e4
 _GROWTH, _SMOOTH_GROWTH = 2.0, 100.0
-# New rows and columns need a softer start than the last working set ended with.
 _SOFTENING, _STIFFEST_START = 8.0, 1e4
 # With ν below this share of the largest curvature, the Hessian is singular to rounding.
 _LEAST_DAMPING = 1e-13
 
 
-def first_penalties(state: np.void, problem: Problem, start: Point, last_stiffness: float) -> None:
+def first_penalties(state: np.void, problem: Problem, start: Point, last_stiffness: float) -> float:
+    """Returns the stiffness that it starts with."""
     x, y = _natural_sizes(problem.f.table, problem.g.table, *start)
     (x_size, x_floor), (y_size, y_floor) = (y, x) if state["conjugate"] else (x, y)
-    stiffness = min(max(_FIRST_STIFFNESS, last_stiffness / _SOFTENING), _STIFFEST_START)
+    stiffness = min(max(_FIRST_STIFFNESS, last_stiffness), _STIFFEST_START)
     if state["smooth"]:
         stiffness, y_floor = _FIRST_SMOOTH_STIFFNESS, y_size
     else:
@@ -37,10 +37,13 @@ def first_penalties(state: np.void, problem: Problem, start: Point, last_stiffne
     state["nu"] = y_size / (stiffness * x_size)
     state["x_size"], state["x_floor"] = x_size, x_floor
     state["y_size"], state["y_floor"] = y_size, y_floor
+    return stiffness
 
 
-def stiffness(state: np.void) -> float:
-    return state["x_size"] / (state["mu"] * state["y_size"]) if state["mu"] else 0.0
+def stiffness_to_resume(state: np.void, first: float) -> float:
+    """New rows and columns need a softer start, but short rounds must not undo the progress."""
+    present = state["x_size"] / (state["mu"] * state["y_size"]) if state["mu"] else 0.0
+    return min(max(present / _SOFTENING, first), present)
 
 
 @subroutine

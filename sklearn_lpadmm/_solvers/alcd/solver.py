@@ -16,7 +16,7 @@ from sklearn_lpadmm._solvers.alcd import subproblem as fields
 from sklearn_lpadmm._solvers.alcd.direction import N_VECTORS, Krylov
 from sklearn_lpadmm._solvers.alcd.hessian import PANEL_ROWS, Factor
 from sklearn_lpadmm._solvers.alcd.lagrangian import run
-from sklearn_lpadmm._solvers.alcd.schedule import first_penalties, stiffness
+from sklearn_lpadmm._solvers.alcd.schedule import first_penalties, stiffness_to_resume
 from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem, begin
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 from sklearn_lpadmm._solvers.sampling import new_stream
@@ -28,7 +28,11 @@ _LARGEST_FACTOR = 5000
 _PATIENCE = 60
 _EXACT = 1e-12
 # The estimate of the error is in other norms than the core's, and is usually the smaller.
-_CAUTION = 0.05
+_CAUTION = 0.35
+# The core's measure may be the easier to meet, so a costly run reports each such fall in error.
+_MILESTONE = 0.03
+# Growth of the point by this factor is reported too.
+_RUNAWAY = 8.0
 # Up to this many rows and columns, ALCD's own active set is cheaper than rounds of pricing.
 _SMALL = 600
 
@@ -93,30 +97,38 @@ class ALCD(Solver):
         skips_sweeps = sub.A.dense and not state["smooth"] and len(sub.active) <= 2 * _SMALL
         state["sweeping"], state["may_finish"] = not (self.newton and skips_sweeps), self.newton
         state["direct"] = sub.A.dense
-        first_penalties(state, problem, start, memory.get("stiffness", 0.0))
+        first = first_penalties(state, problem, start, memory.get("stiffness", 0.0))
+        state["far"] = _RUNAWAY * state["x_size"] * state["y_size"]
         begin(sub)
         workspace = *_workspace(sub), memory.setdefault("stream", new_stream(control.seed))
 
+        near_exact = self.newton and is_small
         while state["stagnant"] < _PATIENCE:
-            target = control.accuracy * caution
-            if control.exact and self.newton and (state["direct"] or is_small):
-                target = min(target, _EXACT)
-            spent, solved = run(sub, *workspace, target, control.iterations_left)
-            memory["stiffness"] = stiffness(state)
+            aim = control.accuracy * caution
+            state["target"] = min(aim, _EXACT) if control.exact and near_exact else aim
+            milestone = 0.0 if near_exact else _MILESTONE * min(state["error"], 1.0)
+            spent, solved = run(sub, *workspace, milestone, control.iterations_left)
+            memory["stiffness"] = stiffness_to_resume(state, first)
+            near_exact |= state["direct"] and not state["sweeping"]
+            settled = solved and state["error"] <= state["target"]
+            if runaway := (size := state["x_size"] * state["y_size"]) > state["far"]:
+                state["far"] = _RUNAWAY * size
             x = sub.columns[fields.X0 if solved else fields.X].copy()
             y = sub.rows[fields.Y0 if solved else fields.Y].copy()
-            settled = solved and state["error"] <= target
-            yield Iterate(*((-y, x) if dual else (x, y)), spent, check=solved, settled=settled)
+            point = (-y, x) if dual else (x, y)
+            yield Iterate(*point, spent, solved, False, settled, runaway, near_exact)
             if solved and state["stagnant"]:
                 begin(sub)
-            if solved and control.exact and control.error > control.accuracy:
+            if settled and control.exact and control.error > control.accuracy:
                 caution = min(caution, max(0.7 * state["error"] / control.error, _EXACT))
 
     def _is_dual(self, problem: Problem) -> bool:
         m, n = problem.A.shape
         if problem.P is not None or m == 0:
             return False
-        return n > 4 * m + 50 if self.variant == "auto" else self.variant == "dual"
+        if self.variant == "auto":
+            return n > (m if m <= _SMALL else 4 * m)
+        return self.variant == "dual"
 
 
 def _primal_subproblem(problem: Problem, start: Point) -> Subproblem:

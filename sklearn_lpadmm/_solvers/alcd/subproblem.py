@@ -21,12 +21,14 @@ from sklearn_lpadmm._solvers.alcd.pieces import piece
 # Both tables: the present piece's slope and ends, and the slope that the Cholesky factor holds.
 SLOPE, LOW, HIGH, FACTORED = range(4)
 # The table of rows. PRICED is the y that the gradient reflects.
-V, Y, Y0, PRICED, DZ, CHORD_Z, EVENT = range(4, 11)
+V, Y, Y0, PRICED, DZ, CHORD_Z, EVENT, LAST_V = range(4, 12)
 # The table of columns. RESIDUAL is the least subgradient, and STEP a direction of search.
 X, X0, ATY, PX, RESIDUAL, STEP, P_STEP, CHORD, P_CHORD, ARRIVAL = range(4, 14)
 # Where a variable last rested, and the derivatives of f on either side of that corner.
 CORNER, BELOW, ABOVE = range(14, 17)
-N_ROW_FIELDS, N_COLUMN_FIELDS = EVENT + 1, ABOVE + 1
+# For sweeps: the Hessian's diagonal without f, and where the last sweep ended.
+DIAGONAL, LAST_X, LAST_PX = range(17, 20)
+N_ROW_FIELDS, N_COLUMN_FIELDS = LAST_V + 1, LAST_PX + 1
 
 #: The scalars that last from one call of compiled code to the next.
 STATE = np.dtype(
@@ -43,10 +45,13 @@ STATE = np.dtype(
         ("x_floor", "f8"),
         ("y_size", "f8"),
         ("y_floor", "f8"),
+        ("far", "f8"),  # the product of these sizes at which the run may be diverging
+        ("target", "f8"),  # for the error
         ("error", "f8"),  # estimated, at the centre
         ("least_error", "f8"),
         ("stagnant", "i8"),  # subproblems since that last fell
         ("violation", "f8"),  # of the subproblem's optimality, before the last sweeps
+        ("batch", "i8"),  # how many those were
         ("steps", "i8"),  # on this subproblem, or −1 before the first
         ("work", "f8"),  # in this call, in multiply-adds
         ("n_active", "i8"),
