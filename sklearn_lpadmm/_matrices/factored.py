@@ -7,13 +7,12 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats, Indices, require_memory
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.dense import DenseMatrix
-from sklearn_lpadmm._matrices.stored import StoredMatrix
 
 
 class FactoredMatrix(Matrix):
     """Takes Uᵀ and Vᵀ, whose columns belong to the rows and the columns of A."""
 
-    def __init__(self, Ut: StoredMatrix, Vt: StoredMatrix) -> None:
+    def __init__(self, Ut: DenseMatrix, Vt: DenseMatrix) -> None:
         self._Ut, self._Vt = Ut, Vt
         self.shape = (Ut.shape[1], Vt.shape[1])
 

@@ -43,7 +43,6 @@ KINDS = {
     "centred by columns": (lambda: CentredMatrix(np.asfortranarray(X), True), CENTRED),
     "uncentred": (lambda: CentredMatrix(X[::2], False), X[::2]),
     "dense factors": (lambda: FactoredMatrix(*map(DenseMatrix.of, (X, CENTRED))), X.T @ CENTRED),
-    "sparse factors": (lambda: FactoredMatrix(sparse(X), sparse(X[:, 2:])), X.T @ X[:, 2:]),
     "dense margins": (lambda: MarginMatrix(DenseMatrix.of(X), LABELS, 3), MARGINS),
     "sparse margins": (lambda: MarginMatrix(sparse(X), LABELS, 3), MARGINS),
 }
