@@ -21,10 +21,10 @@ da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
+@contextlib.contextmanager
+def new_client(folder):
     with (
-        dask.config.set(temporary_directory=str(tmp_path_factory.mktemp("dask"))),
+        dask.config.set(temporary_directory=str(folder)),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -35,6 +35,12 @@ def client(tmp_path_factory):
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with new_client(tmp_path_factory.mktemp("dask")) as client:
         yield client
 
 
@@ -85,7 +91,7 @@ def test_a_dask_array_is_not_sent_to_joblib(client, backend):
     [L1SVC(0.1), ElasticNetADMM(0.01, solver=ConsensusADMM(working_set=False))],
     ids=["summaries", "consensus"],
 )
-def test_a_worker_dies_during_the_fit(client, model, tmp_path):
+def test_a_worker_dies_during_the_fit(model, tmp_path, tmp_path_factory):
     X, y = samples()
 
     def read(rows):
@@ -97,11 +103,11 @@ def test_a_worker_dies_during_the_fit(client, model, tmp_path):
                 os._exit(1)
         return rows
 
-    client.wait_for_workers(2)
-    before = set(client.run(os.getpid).values())
-    model.fit(in_chunks(X).map_blocks(read, meta=X[:0]), y)
-    client.wait_for_workers(2)
-    assert int((tmp_path / "died").read_text()) in before - set(client.run(os.getpid).values())
+    # A cluster of its own, since Dask does not always replace a worker.
+    with new_client(tmp_path_factory.mktemp("dask")) as client:
+        workers = client.run(os.getpid).values()
+        model.fit(in_chunks(X).map_blocks(read, meta=X[:0]), y)
+    assert int((tmp_path / "died").read_text()) in workers
     assert_same_optimum(model, X, y)
 
 

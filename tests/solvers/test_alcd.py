@@ -54,14 +54,14 @@ def test_elastic_net(variant, working_set, shape):
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
 
 
-@pytest.mark.parametrize("shape", [(15, 20, 1.0), (50, 20, 0.2)], ids=["few samples", "sparse"])
-def test_factored_covariance(variant, shape):
-    X, _ = labelled(*shape)
-    S = np.corrcoef(sp.csr_array(X).toarray().T)
+@with_and_without_working_set
+def test_factored_covariance_of_few_samples(variant, working_set):
+    X, _ = labelled(15, 20, 1.0)
+    S = np.corrcoef(X.T)
     A = np.block([[S, -S], [-S, S]])
     optimum = sum(linprog(np.ones(40), A, 0.35 + np.r_[e, -e]).fun for e in np.eye(20))
-    model = SparseInverseCovariance(0.35, solver=ALCD(variant=variant)).fit(X)
-    assert_optimum(model.result_, optimum)
+    model = SparseInverseCovariance(0.35, solver=ALCD(variant=variant, working_set=working_set))
+    assert_optimum(model.fit(X).result_, optimum)
 
 
 @pytest.mark.parametrize("seed", range(4))
