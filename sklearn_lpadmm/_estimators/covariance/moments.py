@@ -46,7 +46,7 @@ class Moments(NamedTuple):
             S = _symmetric((Z.array.T @ Z.array).toarray() - np.outer(rest / scale, rest / scale))
             span = DenseMatrix.of((Z.toarray() - rest / scale / np.sqrt(n)).T) if n < p else S
         else:
-            Z = DenseMatrix.of(Z.array - rest / scale / np.sqrt(n)) if rest.any() else Z
+            Z = DenseMatrix.of(Z.array - rest / scale / np.sqrt(n) if rest.any() else Z.array)
             S = FactoredMatrix(Z, Z) if n < p else _symmetric(Z.array.T @ Z.array)
             span = Z.T if n < p else S
         return cls(S, variances / scale**2, design.means + rest, scale, span)
