@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -25,6 +26,10 @@ class KernelCache(FunctionCache):
         stem = Path(self.cache_path, f"{function.__module__}.{function.__name__}")
         self._cache_file = _CacheFiles(stem, function.__module__)
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # the folder may have gone or filled since the import
+            super().save_overload(sig, data)
+
 
 class _CacheFiles:
     """One self-checking file a signature. With no shared index, processes cannot race."""
@@ -47,7 +52,7 @@ class _CacheFiles:
         try:
             draft.write_bytes(self._seal(payload) + payload)
             os.replace(draft, self._path(key))
-        except OSError:
+        finally:
             draft.unlink(missing_ok=True)
 
     def _path(self, key: tuple) -> Path:
