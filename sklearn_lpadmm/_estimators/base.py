@@ -91,12 +91,12 @@ class CertifiedEstimator(CallbackSupportMixin, StoredEstimator):
         self._kept_starts = ((shape, len(starts)), list(starts)) if self.warm_start else None
 
     def _record(self, solutions: Sequence[Solution]) -> None:
-        """Set `result_`, `n_iter_` and `solver_`, and warn if need be. Call it last in `fit`."""
+        """Set `result_`, `n_iter_` and `solver_`, and warn if need be. Ends `_fit_prepared`."""
         self.result_ = combined([solution.result for solution in solutions])
         self.n_iter_ = max(self.result_.n_iter, 1)  # the check of the start counts
         self.solver_ = solutions[0].solver
         if self.result_.status != "optimal":
-            warnings.warn(self._shortfall(self.result_), ConvergenceWarning, stacklevel=3)
+            warnings.warn(self._shortfall(self.result_), ConvergenceWarning, stacklevel=4)
 
     def _shortfall(self, result: Result) -> str:
         if result.status == "max_time":

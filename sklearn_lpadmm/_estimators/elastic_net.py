@@ -35,6 +35,9 @@ from sklearn_lpadmm._parameters import check_flag, check_real
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Problem
 
+# Vectors the size of the rows and columns that a solve holds at once, and that a target keeps.
+_WORKSPACE, _PER_TARGET = 20, 3
+
 
 class _Data(NamedTuple):
     design: Design
@@ -186,9 +189,9 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
             self, X, y, multi_output=True, ensure_all_finite=sample_weight is not None
         )
         targets = check_targets(y)
+        require_memory((_WORKSPACE + _PER_TARGET * len(targets)) * sum(X.shape), "ElasticNetADMM")
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = check_weights("penalty_weights", self.penalty_weights, X.shape[1])
-        require_memory(3 * len(targets) * sum(X.shape), "ElasticNetADMM")
         if not (weights.all() or is_dask(X)):
             X, targets, weights = X[weights > 0], targets[:, weights > 0], weights[weights > 0]
         design, weights = Design.of(X, fit_intercept), weights / weights.sum()

@@ -24,7 +24,12 @@ from sklearn_lpadmm._estimators.dask_arrays import (
 )
 from sklearn_lpadmm._estimators.design import Design
 from sklearn_lpadmm._estimators.merging import merge_rows
-from sklearn_lpadmm._estimators.validation import check_classes, check_data, check_weights
+from sklearn_lpadmm._estimators.validation import (
+    check_classes,
+    check_data,
+    check_weights,
+    require_copies,
+)
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.margins import MarginMatrix
 from sklearn_lpadmm._parameters import check_choice, check_flag, check_real
@@ -186,10 +191,11 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
     def _prepare(self, X: Any, y: Any, sample_weight: Any = None) -> _Data:
         joint = check_choice("multi_class", self.multi_class, ("ovr", "crammer_singer")) != "ovr"
         fit_intercept = check_flag("fit_intercept", self.fit_intercept)
+        require_copies(1, X, "L1SVC")
         X, y = check_samples(self, X, y)
         classes, labels, weights, _ = check_classes(y, sample_weight, self.class_weight)
-        penalty = check_weights("penalty_weights", self.penalty_weights, X.shape[1])
         require_memory((len(classes) + _WORKSPACE) * sum(X.shape), "L1SVC")
+        penalty = check_weights("penalty_weights", self.penalty_weights, X.shape[1])
         if not is_dask(X):
             X, labels, weights = merge_rows(X, labels, weights)
         elif joint and len(classes) > 2:
@@ -219,7 +225,7 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
         with in_turn_on_dask(design.A):
             solutions = self._solve_all(solve_one, items, settings or self._settings())
         starts[:] = [(x, y / C) for (x, y), *_ in solutions]
-        self.coef_, self.intercept_ = design.model(model.weights(solutions))
+        self.coef_, self.intercept_ = model.read_back(design, solutions)
         self._keep_starts(model.A.shape, starts)
         self._record(solutions)
 
@@ -258,8 +264,11 @@ class _OneVersusRest:
             left, right = left * min(theirs / ours, 1.0), right * min(ours / theirs, 1.0)
         return Problem(self.A, self._f, g), Point(x, left + right)
 
-    def weights(self, solutions: list[Solution]) -> Floats:
-        return np.array([solution.point.x for solution in solutions])
+    def read_back(self, design: Design, solutions: list[Solution]) -> tuple[Floats, Floats]:
+        coef, intercept = design.model(np.array([solution.point.x for solution in solutions]))
+        if self._has_intercept and len(coef) > 1:
+            intercept += _tie_breaks(self._labels, self._weights) * ~coef.any(axis=1)
+        return coef, intercept
 
 
 class _CrammerSinger:
@@ -271,7 +280,8 @@ class _CrammerSinger:
         require_memory(_WORKSPACE * n_classes * sum(design.A.shape), "The Crammer-Singer problem")
         self.A: Matrix = MarginMatrix(design.A.stored(), labels, n_classes)
         self.parts = [0]
-        self._weights, self._l1 = weights, Penalty.l1(np.tile(penalty, n_classes))
+        self._labels, self._weights = labels, weights
+        self._l1 = Penalty.l1(np.tile(penalty, n_classes))
         self._n_classes, self._has_intercept = n_classes, design.has_intercept
 
     def problem(self, part: int, C: float) -> tuple[Problem, Point]:
@@ -282,8 +292,14 @@ class _CrammerSinger:
         problem = Problem(self.A, f, g, n_slacks=len(cost))
         return problem, Point(x, np.repeat(-cost / rivals, rivals))
 
-    def weights(self, solutions: list[Solution]) -> Floats:
-        weights = solutions[0].point.x[: len(self._l1)].reshape(self._n_classes, -1).copy()
-        if self._has_intercept:
-            weights[:, -1] -= weights[:, -1].mean()  # only their differences matter
-        return weights
+    def read_back(self, design: Design, solutions: list[Solution]) -> tuple[Floats, Floats]:
+        variables = solutions[0].point.x[: len(self._l1)]
+        coef, intercept = design.model(variables.reshape(self._n_classes, -1))
+        if self._has_intercept and not coef.any():
+            intercept += _tie_breaks(self._labels, self._weights)
+        return coef, intercept - intercept.mean()  # only their differences matter
+
+
+def _tie_breaks(labels: Indices, weights: Floats) -> Floats:
+    """Classes with no coefficients all score alike. This little more lets the heaviest win."""
+    return 1e-9 * np.bincount(labels, weights) / weights.sum()

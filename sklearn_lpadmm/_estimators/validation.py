@@ -27,7 +27,8 @@ def check_data(estimator: Any, X: Any, y: Any = "no_validation", **options: Any)
     check_structure(X, "X")
     _check_not_complex("X", X)
     _check_not_complex("y", y)
-    _require_room_to_convert(X)
+    if isinstance(X, np.ndarray) and not (X.dtype == np.float64 and X.flags.forc):
+        require_copies(1, X, "a contiguous copy in float64")
     options = {"accept_sparse": ("csr", "csc"), "dtype": np.float64, **options}
     return validate_data(estimator, X, y, **options)
 
@@ -49,10 +50,14 @@ def _check_not_complex(name: str, values: Any) -> None:
         raise ValueError(f"Complex data not supported: {name} must be real.")
 
 
-def _require_room_to_convert(X: Any) -> None:
-    """A memory map of a narrower type can be far larger than the memory."""
-    if isinstance(X, np.ndarray) and X.dtype != np.float64:
-        require_memory(X.size, f"Converting X from {X.dtype} to float64")
+def require_copies(count: int, X: Any, purpose: str) -> None:
+    """Refuse a memory map that is too large to copy, before the long pass that validates it.
+
+    Sparse entries are in memory already, but a few vectors as long as its sides may not fit.
+    """
+    if isinstance(X, np.ndarray) or sp.issparse(X):
+        size = 2 * sum(X.shape) if sp.issparse(X) else X.size
+        require_memory(count * size, f"With X of shape {X.shape}, {purpose}")
 
 
 def check_weights(name: str, weights: Any, shape: int | tuple[int, ...]) -> Floats:

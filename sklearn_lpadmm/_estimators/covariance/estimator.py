@@ -19,7 +19,12 @@ from sklearn_lpadmm._estimators.base import CertifiedEstimator
 from sklearn_lpadmm._estimators.covariance.columns import Start, clime_column, dantzig_column
 from sklearn_lpadmm._estimators.covariance.moments import Moments
 from sklearn_lpadmm._estimators.covariance.repair import shift_and_inverse, symmetrised
-from sklearn_lpadmm._estimators.validation import check_data, check_semidefinite, check_weights
+from sklearn_lpadmm._estimators.validation import (
+    check_data,
+    check_semidefinite,
+    check_weights,
+    require_copies,
+)
 from sklearn_lpadmm._parameters import ParameterError, check_choice, check_flag, check_real
 
 _METHODS = {"clime": clime_column, "dantzig": dantzig_column}
@@ -204,6 +209,7 @@ class SparseInverseCovariance(CertifiedEstimator):
         standardize = check_flag("standardize", self.standardize)
         centre = not check_flag("assume_centered", self.assume_centered)
         is_given = check_choice("covariance", self.covariance, (None, "precomputed")) is not None
+        require_copies(2, X, "SparseInverseCovariance")
         X = check_data(self, X)
         n, p = X.shape
         require_memory(_SQUARE_ARRAYS * p * p, f"A dense precision matrix of {p:,} variables")

@@ -14,6 +14,8 @@ from sklearn_lpadmm._matrices.dense import DenseMatrix, SymmetricMatrix
 from sklearn_lpadmm._matrices.factored import FactoredMatrix
 from sklearn_lpadmm._matrices.sparse import SparseMatrix
 
+_LEAST_DEVIATION = 1e-140
+
 
 class Moments(NamedTuple):
     S: Matrix
@@ -53,6 +55,11 @@ class Moments(NamedTuple):
 
 
 def _scale(deviations: Floats, standardize: bool) -> Floats:
+    if (faint := np.flatnonzero((deviations > 0.0) & (deviations < _LEAST_DEVIATION))).size:
+        raise ValueError(
+            f"Column {faint[0]} of X varies too little for its precision to fit in float64: its "
+            f"standard deviation is {deviations[faint[0]]:.1e}. Scale it or drop it."
+        )
     return np.where(standardize & (deviations > 0.0), deviations, 1.0)
 
 

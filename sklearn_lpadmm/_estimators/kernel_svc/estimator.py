@@ -20,7 +20,12 @@ from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
 from sklearn_lpadmm._estimators.kernel_svc.pairs import Pairs, Start, pairs_of
 from sklearn_lpadmm._estimators.kernel_svc.training import TrainingSet
-from sklearn_lpadmm._estimators.validation import check_classes, check_data, check_sample_weight
+from sklearn_lpadmm._estimators.validation import (
+    check_classes,
+    check_data,
+    check_sample_weight,
+    require_copies,
+)
 from sklearn_lpadmm._kernels.functions import NAMES, KernelFunction
 from sklearn_lpadmm._kernels.samples import comparable
 from sklearn_lpadmm._parameters import ParameterError, check_choice, check_integer, check_real
@@ -242,6 +247,7 @@ class KernelSVC(ClassifierMixin, CertifiedEstimator):
             X, y = indexable(*validate_data(self, X, y, skip_check_array=True))
             y = column_or_1d(y, warn=True)
         else:
+            require_copies(1, X, "KernelSVC")
             X, y = check_data(self, X, y, accept_sparse=self.kernel in NAMES and "csr")
         classes, labels, weights, by_class = check_classes(y, sample_weight, self.class_weight)
         counts = check_sample_weight(sample_weight, len(y)) * (labels >= 0)

@@ -21,7 +21,7 @@ from sklearn_lpadmm._estimators.separable_nmf.generation import generate
 from sklearn_lpadmm._estimators.separable_nmf.programs import LeastMass, LeastResidual, Program
 from sklearn_lpadmm._estimators.separable_nmf.projection import Projection
 from sklearn_lpadmm._estimators.separable_nmf.samples import Samples, prepare_samples
-from sklearn_lpadmm._estimators.validation import check_data
+from sklearn_lpadmm._estimators.validation import check_data, require_copies
 from sklearn_lpadmm._matrices.structure import check_structure
 from sklearn_lpadmm._parameters import ParameterError, check_flag, check_integer, check_real
 
@@ -208,6 +208,7 @@ class SeparableNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CertifiedE
         rank = None if rank is None else check_integer("n_components", rank)
         normalize, reduces = check_flag("normalize", self.normalize), self._reduces()
         self._noise_level()
+        require_copies(1, X, "SeparableNMF")
         X = self._check_data(X, reset=True)
         samples = prepare_samples(X, normalize, rank if reduces else None)
         if rank is not None and rank > len(samples.rows):
