@@ -81,7 +81,9 @@ def test_a_folder_that_is_lost_after_the_import(source):
 
 
 SIX_AT_ONCE = """
-import multiprocessing, tiny
+import multiprocessing, numba, tiny
+
+numba.njit(lambda x: 2 * x)(1.0)  # the compiler starts up once, and not six times
 
 def work(x):
     barrier.wait()

@@ -1,5 +1,6 @@
 """A fit that runs out of budget, is interrupted or fails."""
 
+import copy
 import inspect
 import pickle
 import signal
@@ -73,7 +74,7 @@ def test_an_interrupted_refit_changes_nothing(name):
     new_y += 5 * (name != "basis_pursuit")
     model = make(name, warm_start=True).fit(X, y)
     before = pickle.dumps((model, new_X, new_y))
-    for ctrl_c in interruptions(lambda: make(name).fit(new_X, new_y), 8):
+    for ctrl_c in interruptions(lambda: copy.copy(model).fit(new_X, new_y), 8):
         with pytest.raises(KeyboardInterrupt), ctrl_c:
             model.fit(new_X, new_y)
         assert pickle.dumps((model, new_X, new_y)) == before
