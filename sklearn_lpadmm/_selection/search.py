@@ -17,6 +17,8 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._core.progress import Progress, watch
+from sklearn_lpadmm._estimators.rollback import rolled_back_on_failure
+from sklearn_lpadmm._matrices.structure import check_structure
 from sklearn_lpadmm._parameters import check_choice, check_flag
 from sklearn_lpadmm._selection.folds import Evaluation, tabulate
 from sklearn_lpadmm._selection.walk import (
@@ -130,6 +132,7 @@ class PathSearchCV(GridSearchCV, StoredEstimator):
         scorer = check_scoring(self.estimator, self.scoring)
         if hasattr(X, "matvec"):
             raise TypeError("An operator cannot be split into folds: use regularization_path.")
+        check_structure(X, "X")
         weights = params.get("sample_weight")
         X, y, *_ = indexable(X, y, params.get("groups"), None if np.isscalar(weights) else weights)
         fit_params, split_params, score_params = self._route(params)
@@ -145,13 +148,14 @@ class PathSearchCV(GridSearchCV, StoredEstimator):
         )
         folds = watch(self, partial(self._score_folds, evaluation, splits), len(splits), "folds")
 
-        self.values_, self.n_splits_ = grid, len(folds)
-        self.cv_results_ = tabulate(name, grid, folds)
-        self._record_scorers(scorer)
-        if self.refit or not self.multimetric_:
-            self._choose()
-        if self.refit:
-            self._refit(X, y, fit_params)
+        with rolled_back_on_failure(self):
+            self.values_, self.n_splits_ = grid, len(folds)
+            self.cv_results_ = tabulate(name, grid, folds)
+            self._record_scorers(scorer)
+            if self.refit or not self.multimetric_:
+                self._choose()
+            if self.refit:
+                self._refit(X, y, fit_params)
         return self
 
     def __sklearn_tags__(self) -> Tags:

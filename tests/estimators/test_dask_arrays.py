@@ -177,7 +177,10 @@ def test_consensus_steps_on_the_chunks(layout, shape, coupling):
 def test_consensus_needs_no_factor_of_a_large_sparse_chunk(monkeypatch):
     monkeypatch.setattr(remote, "_SMALL_FACTOR", 0)
     monkeypatch.setattr(remote, "cho_factor", None)
-    X, y = sp.random_array((120, 40), density=0.05, format="csr", rng=0), samples(120, 3)[1]
+    X, y = (
+        sp.random_array((120, 40), density=0.05, format="csr", random_state=0),
+        samples(120, 3)[1],
+    )
     model = L1SVC(solver=ConsensusADMM(working_set=False)).fit(in_chunks(X, 2), y > 0)
     expected = hinge_optimum(X.toarray(), y > 0, 1.0)
     assert hinge_objective(model, X, y > 0) == pytest.approx(expected, rel=1e-6)

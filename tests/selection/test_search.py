@@ -186,6 +186,16 @@ def test_bad_input_is_named(options, params, message):
         PathSearchCV(ElasticNetADMM(), [1.0], **options).fit(X, Y, **params)
 
 
+def test_a_search_that_fails_keeps_its_last_result():
+    X = np.random.default_rng(0).standard_normal((20, 3))
+    search = PathSearchCV(ElasticNetADMM(), 3, cv=2).fit(X, X[:, 0])
+    results = search.cv_results_
+    with pytest.raises(ValueError, match="NaN at every value"):
+        search.set_params(values=5, scoring=lambda model, X, y: np.nan).fit(X, X[:, 1])
+    assert search.cv_results_ is results
+    assert len(search.values_) == 3
+
+
 @pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # in check_cv
 @parametrize_with_checks([PathSearchCV(ElasticNetADMM(), 2, cv=2), PathSearchCV(L1SVC(), 2, cv=2)])
 def test_scikit_learn_checks(estimator, check):
