@@ -13,6 +13,7 @@ from sklearn_lpadmm._core.progress import CallbackSupportMixin, Item, Outcome, P
 from sklearn_lpadmm._core.result import Result, Solution, combined
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._estimators.docstrings import with_shared_entries
+from sklearn_lpadmm._estimators.rollback import rolled_back_on_failure
 from sklearn_lpadmm._estimators.subproblems import solve_each
 from sklearn_lpadmm._parameters import check_flag, check_integer
 from sklearn_lpadmm._stored import StoredEstimator
@@ -42,12 +43,8 @@ class CertifiedEstimator(CallbackSupportMixin, StoredEstimator):
     @contextlib.contextmanager
     def _fitting(self) -> Iterator[Settings]:
         """Surrounds all of `fit`. One that fails or is interrupted leaves the last model whole."""
-        before = dict(vars(self))
-        try:
+        with rolled_back_on_failure(self):
             yield self._settings()
-        except BaseException:
-            self.__dict__ = before
-            raise
 
     def _settings(self) -> Settings:
         """Check the shared options and start the clock."""

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from sklearn_lpadmm import (
+    PathSearchCV,
     SparseInverseCovariance,
     linprog,
     regularization_path,
@@ -178,6 +179,8 @@ def test_damaged_indices_reach_no_function(damage):
         linprog(c, A_eq=bad, b_eq=y)
     with pytest.raises(ValueError, match="X is a damaged"):
         regularization_path(make("l1svc"), bad, y, [1.0])
+    with pytest.raises(ValueError, match="X is a damaged"):
+        PathSearchCV(make("l1svc"), [1.0], cv=2).fit(bad, y)
 
 
 def test_more_columns_than_32_bits_can_index():
