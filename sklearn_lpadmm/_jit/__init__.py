@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core.types import unliteral
 
-from sklearn_lpadmm._jit.cache import KernelCache
+from sklearn_lpadmm._jit.cache import KernelCache, source_digest
 from sklearn_lpadmm._jit.deferred import CALLEE_PIPELINE
 from sklearn_lpadmm._jit.reference import by_reference
 
@@ -46,6 +46,8 @@ def inline(function: F) -> F:
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    with contextlib.suppress(AttributeError, OSError):  # there may be no file
+        source_digest(function.__module__)  # now, for it may be edited before the first call
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     compiled: Any = numba.njit(function, **options)
     if compiled is not function:

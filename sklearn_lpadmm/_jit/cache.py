@@ -62,7 +62,7 @@ class _CacheFiles:
 
     def _seal(self, payload: bytes) -> bytes:
         """A digest of the code and of its sources: it fails if either is damaged or has changed."""
-        sources = b"".join(map(_source_digest, sorted(_imported_by(self._module, set()))))
+        sources = b"".join(map(source_digest, sorted(_imported_by(self._module, set()))))
         return hashlib.sha256(sources + payload).digest()
 
 
@@ -78,6 +78,6 @@ def _imported_by(module: str, found: set[str]) -> set[str]:
 
 
 @functools.cache
-def _source_digest(module: str) -> bytes:
+def source_digest(module: str) -> bytes:
     path = sys.modules[module].__file__
     return hashlib.sha256(sys.modules[module].__loader__.get_data(path)).digest()  # type: ignore[union-attr]

@@ -32,7 +32,7 @@ def source(tmp_path, monkeypatch):
 
 def imported(path):
     """The kernel as a new process would find it."""
-    cache._source_digest.cache_clear()
+    cache.source_digest.cache_clear()
     spec = importlib.util.spec_from_file_location("tiny", path)
     sys.modules["tiny"] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -49,6 +49,13 @@ def test_it_is_reused_until_the_source_changes(source):
     assert [run(source), run(source)] == [(6.0, False), (6.0, True)]
     source.write_text(SOURCE.format(factor=5))
     assert [run(source), run(source)] == [(15.0, False), (15.0, True)]
+
+
+def test_an_upgrade_under_a_running_process_leaves_no_stale_code(source):
+    old = imported(source)
+    source.write_text(SOURCE.format(factor=5))
+    assert old(3.0) == 6.0
+    assert run(source) == (15.0, False)
 
 
 @pytest.mark.parametrize(
