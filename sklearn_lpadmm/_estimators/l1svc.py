@@ -302,4 +302,4 @@ class _CrammerSinger:
 
 def _tie_breaks(labels: Indices, weights: Floats) -> Floats:
     """Classes with no coefficients all score alike. This little more lets the heaviest win."""
-    return 1e-9 * np.bincount(labels, weights) / weights.sum()
+    return 1e-9 * np.bincount(np.maximum(labels, 0), weights) / weights.sum()  # −1 has no weight
