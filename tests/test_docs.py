@@ -45,9 +45,9 @@ def test_quickstart_runs(capsys):
     assert "optimal" in capsys.readouterr().out
 
 
-def test_readme_links_every_page():
+def test_readme_links_every_page_and_no_other():
     linked = re.findall(r"\]\((docs/[^)#]+)", (ROOT / "README.md").read_text("utf-8"))
-    assert {ROOT / link for link in linked} >= set(ROOT.glob("docs/*.md"))
+    assert {ROOT / link for link in linked} == set(ROOT.glob("docs/*.md"))
 
 
 @pytest.mark.parametrize("name", PUBLIC)

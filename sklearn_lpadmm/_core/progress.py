@@ -85,6 +85,7 @@ class Progress:
             self._show()
             if detailed and not halted:
                 check = task.subcontext("check").call_on_fit_task_begin(estimator=self._estimator)
+                check.measures = snapshot._asdict()  # `metadata` is for routing since 1.10
                 halted = self._end(check, metadata=snapshot._asdict())
             return halted or bool(settings.observer and settings.observer(snapshot))
 

@@ -2,6 +2,7 @@ import re
 import sys
 
 import pytest
+import sklearn
 from joblib import parallel_config
 from numpy.testing import assert_array_equal
 from sklearn.datasets import make_classification
@@ -35,7 +36,7 @@ needs_callbacks = pytest.mark.skipif(
 )
 
 
-class Listener:
+class Listener(sklearn.callback.FitCallback if hasattr(L1SVC, "set_callbacks") else object):
     def __init__(self, stop_at=None):
         self.stop_at, self.events, self.checks = stop_at, [], []
 
@@ -48,9 +49,9 @@ class Listener:
     def on_fit_task_begin(self, estimator, context):
         self.events.append(f"begin {context.task_name}")
 
-    def on_fit_task_end(self, estimator, context, *, metadata=None):
+    def on_fit_task_end(self, estimator, context):
         self.events.append(f"end {context.task_name}")
-        self.checks += [metadata] if metadata else []
+        self.checks += [context.measures] if context.task_name == "check" else []
         return context.task_name == self.stop_at
 
 
