@@ -86,7 +86,7 @@ class Progress:
             if detailed and not halted:
                 check = task.subcontext("check").call_on_fit_task_begin(estimator=self._estimator)
                 check.measures = snapshot._asdict()  # `metadata` is for routing since 1.10
-                halted = self._end(check, metadata=snapshot._asdict())
+                halted = self._end(check)
             return halted or bool(settings.observer and settings.observer(snapshot))
 
         outcome = solve_one(item, replace(settings, observer=observe))
@@ -125,8 +125,8 @@ class Progress:
         if task is not self._root:
             self._abandoned |= self._end(task)
 
-    def _end(self, context: Any, **arguments: Any) -> bool:
-        stop = context.call_on_fit_task_end(estimator=self._estimator, **arguments)
+    def _end(self, context: Any) -> bool:
+        stop = context.call_on_fit_task_end(estimator=self._estimator)
         self.stopped |= stop
         return stop
 

@@ -104,7 +104,9 @@ class _Kind(ABC):
         """M, if its entries are at hand."""
 
     def hint(self, direction: Point) -> Point | None:
-        ray = self._candidate(self._half(direction))
+        v = self._half(direction)
+        # A run along a ray gets so far that squares overflow. Scaling by a power of two is exact.
+        ray = self._candidate(np.ldexp(v, -np.frexp(np.abs(v).max(initial=0.0))[1]))
         if ray is None or self._largest_excess(ray) * ray.terms > HINT * ray.gain:
             return None
         return self._whole(ray.v)

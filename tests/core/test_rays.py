@@ -14,9 +14,11 @@ def at_least(A, b, cost=0.0, P=None):
     return Problem(DenseMatrix.of(A), f, g, None if P is None else DenseMatrix.of(P))
 
 
-def test_a_rough_direction_becomes_an_exact_proof():
+@pytest.mark.parametrize("size", [1.0, 1e200])
+def test_a_rough_direction_becomes_an_exact_proof(size):
     problem = at_least([[1, 2], [-3, 1], [2, -3], [1, 0]], [1, 1, 1, 0])
-    ray = find_ray(problem, Point(np.zeros(2), -np.array([1.0001, 1.0, 0.9999, 1e-6])), PROOF)
+    rough = -size * np.array([1.0001, 1.0, 0.9999, 1e-6])
+    ray = find_ray(problem, Point(np.zeros(2), rough), PROOF)
     assert not ray.x.any()
     assert np.all(ray.y <= 0)
     np.testing.assert_allclose(problem.A.rmatvec(ray.y), 0.0, atol=1e-14)
