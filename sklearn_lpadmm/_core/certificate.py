@@ -35,7 +35,7 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 _ROUNDING = 1e-14
 # A quantity whose terms cancel is measured against this share of those terms.
 _CANCELLED_OBJECTIVE, _CANCELLED_PRODUCT, _CANCELLED_FIT = 1e-7, 1e-3, 1e-2
-# The terms of Aᵀy count as at most this many times the largest slope of the objective.
+# The terms of Aᵀy and Ax count as at most this many times the largest slope and binding bound.
 _MOST_LEVERAGE = 1e4
 
 
@@ -145,6 +145,8 @@ def _measure(
     # Multipliers of bounds can be of any size, and huge ones must not excuse every residual.
     most_terms = _MOST_LEVERAGE * pull if pull > 0.0 else np.inf
     y_term = min(y_term, most_terms)
+    if binding > 0.0 and quadratic == 0.0:  # nor must an x far out in the null space of A
+        x_term = min(x_term, _MOST_LEVERAGE * binding)
 
     shrink = _dual_shrink(f, g, s, column_norms, y_size) if largest_Px == 0.0 else 1.0
     gap = primal = dual = 0.0

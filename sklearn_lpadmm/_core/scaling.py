@@ -9,6 +9,7 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._jit import kernel, subroutine
 from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot
+from sklearn_lpadmm._matrices.dense import SymmetricMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._problem.problem import Point, Problem
 
@@ -35,6 +36,8 @@ def equilibrate(problem: Problem) -> tuple[Problem, Scaling | None]:
     A, P = problem.A, problem.P
     if not isinstance(A, StoredMatrix) or not (P is None or isinstance(P, StoredMatrix)):
         return problem, None
+    if P is None and isinstance(A, SymmetricMatrix) and A.has_unit_diagonal:
+        return problem, None  # as balanced as it can be and stay its own transpose
     if P is not None or "equilibrated" not in A.cache:
         scaling = _scaling(A, np.zeros(A.shape[1]) if P is None else P.array.diagonal().copy())
         scaled = A.scaled(*scaling)

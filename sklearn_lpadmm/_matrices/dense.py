@@ -45,11 +45,18 @@ class SymmetricMatrix(DenseMatrix):
     def T(self) -> DenseMatrix:
         return self
 
+    @cached_property
+    def has_unit_diagonal(self) -> bool:
+        """As a correlation matrix has, apart from its constant variables."""
+        diagonal = self.array.diagonal()
+        return np.allclose(diagonal[diagonal != 0.0], 1.0)
+
     def rmatvec(self, y: Floats) -> Floats:
         return self.matvec(y)
 
     def scaled(self, by_row: Floats, by_column: Floats) -> StoredMatrix:
-        return DenseMatrix(self.columns).scaled(by_row, by_column)
+        scaled = DenseMatrix(self.columns).scaled(by_row, by_column)
+        return SymmetricMatrix(scaled.columns) if by_row is by_column else scaled
 
 
 @kernel

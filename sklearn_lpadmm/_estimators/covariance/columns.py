@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices
-from sklearn_lpadmm._core.result import Solution
+from sklearn_lpadmm._core.result import Snapshot, Solution
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.solve import solve
 from sklearn_lpadmm._estimators.covariance.moments import Moments
@@ -17,6 +17,8 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 
 # At the least feasible alpha itself the feasible set has no interior, and rounding decides.
 _JUST_ABOVE = 1.001
+# Growth of the solution or its gap by this factor suggests that there is no feasible point.
+_RUNAWAY = 300.0
 # A variable that the others explain exactly keeps this share of its variance.
 _LEAST_VARIANCE = 1e-8
 
@@ -50,13 +52,31 @@ def clime_column(
     start = _point(warm, p) or Point(
         max(1.0 - alpha, 0.0) * inverse, -f.right[j] * inverse * (alpha < 1)
     )
-    solution = solve(
-        Problem(moments.S, f, Penalty.box(unit - alpha, unit + alpha)), settings, start
-    )
-    if solution.result.status == "infeasible":
-        alpha = _JUST_ABOVE * max(_least_feasible_alpha(moments, j, settings), alpha)
-        problem = Problem(moments.S, f, Penalty.box(unit - alpha, unit + alpha))
-        solution = solve(problem, settings, start)
+
+    def solve_at(alpha: float, settings: Settings) -> Solution:
+        return solve(
+            Problem(moments.S, f, Penalty.box(unit - alpha, unit + alpha)), settings, start
+        )
+
+    def is_hopeless(check: Snapshot) -> bool:
+        is_huge = (
+            moments.span.shape[1] < p and check.objective > _RUNAWAY * f.right.max() * inverse[j]
+        )
+        return check.iteration > 0 and (is_huge or check.gap > _RUNAWAY)
+
+    def observer(check: Snapshot) -> bool:
+        return bool(settings.observer and settings.observer(check)) or is_hopeless(check)
+
+    # Rounding in a singular S blurs any proof of infeasibility, so the least alpha decides.
+    solution = solve_at(alpha, replace(settings, observer=observer))
+    result = solution.result
+    if result.status in ("infeasible", "max_iter"):
+        least = _least_feasible_alpha(moments, j, settings)
+        if result.status == "infeasible" or alpha < least:
+            alpha = _JUST_ABOVE * max(least, alpha)
+            solution = solve_at(alpha, settings)
+        elif is_hopeless(Snapshot(*result.history[-1])):
+            solution = solve_at(alpha, settings)
     return _column(solution.point.x, alpha, solution)
 
 
@@ -89,7 +109,7 @@ def _least_feasible_alpha(moments: Moments, j: int, settings: Settings) -> float
     g.lower[j], g.upper[j] = -np.inf, np.inf
     problem = Problem(moments.span, Penalty.of(width), g)
     result = solve(problem, replace(settings, tol=min(settings.tol, 1e-6), observer=None)).result
-    return 1.0 / (1.0 + max(-result.objective, 0.0))
+    return 1.0 / (1.0 + max(-result.objective, 0.0)) if result.status == "optimal" else 0.0
 
 
 def _point(start: Start | None, size: int) -> Point | None:

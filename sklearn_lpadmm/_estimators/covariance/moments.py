@@ -16,6 +16,9 @@ from sklearn_lpadmm._matrices.sparse import SparseMatrix
 
 _LEAST_DEVIATION = 1e-140
 
+# Up to this many variables, S is quicker stored even if it has far fewer samples.
+_LARGEST_STORED = 8000
+
 
 class Moments(NamedTuple):
     S: Matrix
@@ -49,7 +52,11 @@ class Moments(NamedTuple):
             span = DenseMatrix.of((Z.toarray() - rest / scale / np.sqrt(n)).T) if n < p else S
         else:
             Z = DenseMatrix.of(Z.array - rest / scale / np.sqrt(n) if rest.any() else Z.array)
-            S = FactoredMatrix(Z, Z) if n < p else _symmetric(Z.array.T @ Z.array)
+            S = (
+                FactoredMatrix(Z, Z)
+                if p > max(n, _LARGEST_STORED)
+                else _symmetric(Z.array.T @ Z.array)
+            )
             span = Z.T if n < p else S
         return cls(S, variances / scale**2, design.means + rest, scale, span)
 

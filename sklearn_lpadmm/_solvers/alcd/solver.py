@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sklearn_lpadmm._matrices.columns import NO_INDICES, Columns
+from sklearn_lpadmm._matrices.dense import DenseMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._parameters import check_choice, check_flag
 from sklearn_lpadmm._problem.penalty import Penalty
@@ -18,6 +19,7 @@ from sklearn_lpadmm._solvers.alcd.hessian import PANEL_ROWS, Factor
 from sklearn_lpadmm._solvers.alcd.lagrangian import run
 from sklearn_lpadmm._solvers.alcd.schedule import first_penalties, stiffness_to_resume
 from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem, begin
+from sklearn_lpadmm._solvers.alcd.vertices import walk_vertices
 from sklearn_lpadmm._solvers.base import Control, Iterate, Solver
 from sklearn_lpadmm._solvers.sampling import new_stream
 
@@ -26,6 +28,8 @@ _ABSENT = Columns(np.empty(0), NO_INDICES, np.zeros(1, np.int64), 0, True)
 _LARGEST_FACTOR = 5000
 # Outer iterations without progress after which there will be none.
 _PATIENCE = 60
+# Pivots read whole rows and columns, and past this many entries a working set saves memory.
+_LARGEST_PIVOTED = 8000**2
 _EXACT = 1e-12
 # The estimate of the error is in other norms than the core's, and is usually the smaller.
 _CAUTION = 0.35
@@ -41,7 +45,9 @@ class ALCD(Solver):
     """Augmented Lagrangian coordinate descent, with a projected Newton finish.
 
     Each outer iteration minimises an augmented Lagrangian. Sweeps of coordinate descent do so
-    while they pay, and then Newton steps on the active set, which end at the exact optimum.
+    while they pay, and then Newton steps on the active set, which end at the exact optimum. On a
+    dense LP of inequalities, such as CLIME, ``variant="auto"`` takes those steps with no smoothing
+    at all, where they are the pivots of a dual simplex method.
 
     Parameters
     ----------
@@ -87,9 +93,11 @@ class ALCD(Solver):
 
     def _uses_working_set(self, problem: Problem) -> bool:
         is_small = max(problem.A.shape) <= _SMALL and not problem.g.is_quadratic
-        return super()._uses_working_set(problem) and not is_small
+        return super()._uses_working_set(problem) and not (is_small or self._pivots(problem))
 
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
+        if self._pivots(problem):
+            start = yield from walk_vertices(problem, start, control)
         dual, memory, caution = self._is_dual(problem), control.memory, _CAUTION
         sub = _dual_subproblem(problem, start) if dual else _primal_subproblem(problem, start)
         state, is_small = sub.state, max(problem.A.shape) <= _SMALL
@@ -121,6 +129,16 @@ class ALCD(Solver):
                 begin(sub)
             if settled and control.exact and control.error > control.accuracy:
                 caution = min(caution, max(0.7 * state["error"] / control.error, _EXACT))
+
+    def _pivots(self, problem: Problem) -> bool:
+        """Whether to go straight to steps with no smoothing: on a dense LP of inequalities."""
+        A, f, g = problem.A, problem.f, problem.g
+        if not (self.newton and self.variant == "auto" and isinstance(A, DenseMatrix)):
+            return False
+        if problem.P is not None or not 0 < A.nnz <= _LARGEST_PIVOTED:
+            return False
+        has_only_inequalities = ((g.left == g.right) & (g.lower < g.upper)).all()
+        return bool(has_only_inequalities and not (f.curvature.any() or g.curvature.any()))
 
     def _is_dual(self, problem: Problem) -> bool:
         m, n = problem.A.shape
