@@ -79,7 +79,9 @@ def test_a_single_feasible_point_with_rescaled_rows(seed):
     np.testing.assert_allclose(result.x, x, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:solve_qp made no more progress")
 def test_a_solution_far_larger_than_the_data():
+    """One unit of rounding in 1e11 exceeds `tol`, so it is luck whether the point is certified."""
     A = np.eye(12) - 10 * np.eye(12, k=-1)
     result = solve_qp(None, np.eye(12)[-1], A, np.eye(12)[0], None, presolve=False)
     assert result.objective == pytest.approx(1e11, rel=1e-6)
