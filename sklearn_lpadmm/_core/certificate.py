@@ -54,6 +54,10 @@ class Certificate(NamedTuple):
     def error(self) -> float:
         return max(self.gap, self.primal_residual, self.dual_residual)
 
+    @property
+    def is_feasible(self) -> bool:
+        return self.primal_residual == 0.0
+
 
 def certify(problem: Problem, point: Point, z: Floats | None = None) -> Certificate:
     """The objective, relative gap and relative residuals, at one product with each matrix.

@@ -42,9 +42,16 @@ class Descent:
         #: Whether it ended early, at a point that has grown suspiciously.
         self.runaway = False
 
-    def advance(self, accuracy: float) -> Certificate:
-        """Reach the accuracy, and make a point within the tolerance exact where that is cheap."""
+    def advance(self, accuracy: float, to_beat: float) -> Certificate:
+        """Reach the accuracy, and make a point within the tolerance exact where that is cheap.
+
+        A loose run that ends at a feasible point goes on while the objective is above `to_beat`.
+        """
         reached, P = self._run(accuracy), self._problem.P
+        while self.settled and reached.is_feasible and reached.objective > to_beat:
+            if min(accuracy, reached.error) <= self._tol or self.stalled or self._budget.exhausted:
+                break
+            reached = self._run(accuracy := max(0.3 * accuracy, self._tol))
         if not _EXACT < reached.error <= min(accuracy, self._tol) or self._budget.exhausted:
             return reached
         if not self._finishes_exactly:

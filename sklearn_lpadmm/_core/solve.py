@@ -11,7 +11,9 @@ from sklearn_lpadmm._core.certificate import Certificate, certify
 from sklearn_lpadmm._core.choice import automatic_solver
 from sklearn_lpadmm._core.descent import Descent
 from sklearn_lpadmm._core.rays import HINT, PROOF, find_ray
+from sklearn_lpadmm._core.restriction import Restriction
 from sklearn_lpadmm._core.result import Result, Solution, as_history
+from sklearn_lpadmm._core.sample import sample, sample_size
 from sklearn_lpadmm._core.settings import Settings
 from sklearn_lpadmm._core.summaries.search import search_chunks
 from sklearn_lpadmm._core.working_set import WorkingSet
@@ -21,7 +23,9 @@ from sklearn_lpadmm._problem.problem import Point, Problem
 from sklearn_lpadmm._solvers.base import Control, Solver
 
 # While the working set may still change, a round only cuts the error to this share.
-_ROUND = 0.3
+_ROUND, _CLOSE_ROUND = 0.3, 0.003
+# The accuracy to which a sample is solved.
+_ROUGH = 0.01
 # Fresh starts on an unchanged working set that may fail to halve the error.
 _RETRIES = 2
 
@@ -33,6 +37,7 @@ def solve(problem: Problem, settings: Settings, start: Point | None = None) -> S
     if isinstance(problem.A, ChunkedMatrix):
         best, solver = search_chunks(problem, start, settings, budget, _search)
     else:
+        start = _start_from_sample(problem, start, solver, settings, budget)
         best, ray = _search(problem, start, solver, settings, budget)
     if ray is not None and ray.x.any():
         # A falling ray proves nothing until some point is known to be feasible.
@@ -63,10 +68,14 @@ def _search(
     working_set, retries = WorkingSet(problem, solver, current), 0
     while True:
         origin, part = current, working_set.restrict(current)
+        if budget.exhausted:
+            return best, None
         descent = Descent(part.problem, part.start, solver, control, budget, tol)
-        accuracy = tol if working_set.is_final else max(tol, _ROUND * min(current.error, 1.0))
+        accuracy = max(
+            tol, 0.0 if working_set.is_final else _first_accuracy(problem, part, origin.error)
+        )
         while True:
-            reached = descent.advance(accuracy)
+            reached = descent.advance(accuracy, origin.objective if origin.is_feasible else np.inf)
             current = part.certify_whole(reached)
             budget.record(current, part.shape)
             best = _better(best, current, tol)
@@ -92,6 +101,24 @@ def _search(
                 break
             if descent.settled:
                 accuracy = min(accuracy, reached.error) * np.clip(tol / current.error, 0.1, 0.5)
+
+
+def _first_accuracy(problem: Problem, part: Restriction, error: float) -> float:
+    """Where pricing costs far more than the restricted problem, that is solved more closely."""
+    is_cheap = 4 * part.shape[0] < problem.A.shape[0] and sample_size(problem)
+    return (_CLOSE_ROUND if is_cheap else _ROUND) * min(error, 1.0)
+
+
+def _start_from_sample(
+    problem: Problem, start: Point, solver: Solver, settings: Settings, budget: Budget
+) -> Point:
+    is_cold = np.count_nonzero(start.x) <= 1
+    if not (is_cold and sample_size(problem) and solver._uses_working_set(problem)):
+        return start
+    rough = replace(settings, tol=max(settings.tol, _ROUGH), observer=None)
+    best, _ = _search(*sample(problem, start, settings.seed), solver, rough, spent := Budget(rough))
+    budget.iterations += spent.iterations
+    return problem.starting_point(best.point.x) if np.count_nonzero(best.point.x) > 1 else start
 
 
 def _better(best: Certificate, new: Certificate, tol: float) -> Certificate:

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats, Indices, Mask
 from sklearn_lpadmm._core.certificate import Certificate
 from sklearn_lpadmm._core.restriction import Block, GramBlock, Restriction
+from sklearn_lpadmm._core.sample import sample_size
 from sklearn_lpadmm._jit import kernel
 from sklearn_lpadmm._matrices.base import Matrix
 from sklearn_lpadmm._matrices.sparse import SparseMatrix
@@ -51,8 +52,7 @@ class WorkingSet:
         )
         self._rows, self._columns = np.ones(m, bool), np.ones(n, bool)
         if not self._is_fixed:
-            g = problem.g
-            self._hinges = (g.left < g.right) & (g.lower == -np.inf) & (g.upper == np.inf)
+            self._hinges = problem.g.hinges
             self._last_z: Floats | None = None
             self._n_rounds, self._error_at_last_drop = 0, np.inf
             self._rows, self._columns = self._wanted(at, *self._slacks(at.point, at.z, at.s))
@@ -136,18 +136,23 @@ class WorkingSet:
         n_priced = len(column_slack) - self._problem.n_slacks
         columns = np.ones(len(column_slack), bool)
         columns[:n_priced] = _nearest(column_slack[:n_priced])
-        # A hinge stays if another move like the last could carry it across its kink.
-        hinges, last_z, self._last_z = self._hinges, self._last_z, at.z
-        if last_z is not None and hinges.any():
-            reach = np.linalg.norm(at.z - last_z) / np.linalg.norm(self._problem.A.row_norms)
-            is_near = row_slack <= reach
-            # New columns move x far, and a loss taken as linear would then fall without end.
-            if np.count_nonzero(column_slack < 0.0) > 1.2 * np.count_nonzero(
-                column_slack == -np.inf
-            ):
-                is_near |= at.point.y != 0.0
-            hinges = hinges & is_near
-        return _nearest(row_slack) | hinges, columns
+        return _nearest(row_slack) | self._hinges_in_play(at, row_slack, column_slack), columns
+
+    def _hinges_in_play(self, at: Certificate, row_slack: Floats, column_slack: Floats) -> Mask:
+        """Those that another move like the last could carry across their kinks."""
+        last_z, self._last_z = self._last_z, at.z
+        if last_z is None and np.count_nonzero(at.point.x) > 1:  # a start near the solution
+            count = 3 * sample_size(self._problem)
+            return row_slack <= np.partition(row_slack, count)[count] if count else self._hinges
+        if last_z is None or not self._hinges.any():
+            return self._hinges
+        reach = np.linalg.norm(at.z - last_z) / np.linalg.norm(self._problem.A.row_norms)
+        is_near = row_slack <= reach
+        # New columns move x far, and a loss taken as linear would then fall without end.
+        n_entering = np.count_nonzero((column_slack < 0.0) & ~self._columns)
+        if n_entering > 0.2 * np.count_nonzero(column_slack == -np.inf):
+            is_near |= at.point.y != 0.0
+        return self._hinges & is_near
 
 
 def _gram_pays(A: Matrix, columns: Indices) -> bool:

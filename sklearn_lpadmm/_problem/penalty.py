@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_lpadmm._arrays import Floats, Indices
+from sklearn_lpadmm._arrays import Floats, Indices, Mask
 from sklearn_lpadmm._jit import inline, kernel
 
 CURVATURE, KINK, LEFT, RIGHT, LOWER, UPPER = range(6)
@@ -82,6 +82,11 @@ class Penalty:
     def is_quadratic(self) -> bool:
         """Whether no term has a corner."""
         return _is_quadratic(self.table)
+
+    @property
+    def hinges(self) -> Mask:
+        """Which terms have a kink and no bounds."""
+        return (self.left < self.right) & (self.lower == -np.inf) & (self.upper == np.inf)
 
     def take(self, indices: Indices) -> Penalty:
         return Penalty(self.table.take(indices, axis=1))

@@ -34,7 +34,8 @@ from sklearn_lpadmm._solvers.alcd.subproblem import (
 )
 
 N_VECTORS = 5
-_MOST_CG_STEPS = 1000
+# The work is about half a second, so that time limits are heeded.
+_MOST_CG_STEPS, _MOST_CG_WORK = 1000, 1e9
 # Updates make the average step on a factor cost about this share of building it.
 _AMORTISED = 0.4
 
@@ -139,7 +140,7 @@ def _by_conjugate_gradients(
     cost = 4.0 * block.indptr[n_curved] + len(sub.P.data) + 20.0 * (size + n_curved)
 
     converged, previous = False, np.inf
-    for _ in range(int(min(allowance / cost, _MOST_CG_STEPS))):
+    for _ in range(int(min(allowance / cost, _MOST_CG_STEPS, 10.0 + _MOST_CG_WORK / cost))):
         product = squares = 0.0
         for k in range(size):
             product += r[k] * r[k] / diagonal[k]
