@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lpadmm._arrays import Floats
-from sklearn_lpadmm._jit import inline, kernel, subroutine
+from sklearn_lpadmm._jit import inline, kernel, larger, smaller, subroutine
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._problem.penalty import (
     CURVATURE,
@@ -133,19 +133,17 @@ def _measure(
     binding, pull = x_bound, max(largest_slope, largest_Px, P_term)
     least_cost = least_slope * x_size
     for j in range(len(x)):
-        pull = max(pull, f[CURVATURE, j] * max(abs(x[j]), abs(f[KINK, j])))
+        pull = larger(pull, f[CURVATURE, j] * larger(abs(x[j]), abs(f[KINK, j])))
         # A variable with a long column is small, whatever the size of the others.
-        cost = max(abs(f[LEFT, j]), abs(f[RIGHT, j])) * x_term
-        if 0.0 < cost < least_cost * column_norms[j]:
-            least_cost = cost / column_norms[j]
+        cost, norm = _steepest(f, j) * x_term, column_norms[j]
+        least_cost = smaller(least_cost, cost / norm if cost > 0.0 else np.inf)
     for i in range(len(z)):
         nearest = clip(z[i], g[LOWER, i], g[UPPER, i])
-        if y[i] != 0.0 or nearest != z[i]:
-            binding = max(binding, abs(nearest))
+        binding = larger(binding, abs(nearest) * ((y[i] != 0.0) | (nearest != z[i])))
         fit = _CANCELLED_FIT * g[CURVATURE, i] * abs(g[KINK, i])  # y tends to 0 in an exact fit
-        y_size, y_term = max(y_size, fit), max(y_term, fit * row_norms[i])
-        slope = max(abs(g[LEFT, i]), abs(g[RIGHT, i])) + g[CURVATURE, i] * abs(z[i] - g[KINK, i])
-        pull = max(pull, max(slope, fit) * row_norms[i])
+        y_size, y_term = larger(y_size, fit), larger(y_term, fit * row_norms[i])
+        slope = _steepest(g, i) + g[CURVATURE, i] * abs(z[i] - g[KINK, i])
+        pull = larger(pull, larger(slope, fit) * row_norms[i])
     # Multipliers of bounds can be of any size, and huge ones must not excuse every residual.
     most_terms = _MOST_LEVERAGE * pull if pull > 0.0 else np.inf
     y_term = min(y_term, most_terms)
@@ -158,20 +156,19 @@ def _measure(
         nearest = clip(z[i], g[LOWER, i], g[UPPER, i])
         excess = abs(nearest - z[i])
         gap += _fenchel_young(g, i, nearest, shrink * y[i]) + abs(y[i]) * excess
-        if excess > 0.0:
-            size = _scale(nearest, row_norms[i] * x_size, binding, x_term)
-            primal = max(primal, excess / size)
+        size = _scale(nearest, row_norms[i] * x_size, binding, x_term)
+        primal = larger(primal, excess / size if excess > 0.0 else 0.0)
     for j in range(len(x)):
-        terms = min(column_norms[j] * y_size, most_terms) + largest_Px
+        terms, slope = smaller(column_norms[j] * y_size, most_terms) + largest_Px, shrink * s[j]
         low, high = subdifferential(f, j, x[j])
-        if abs(clip(shrink * s[j], low, high) - shrink * s[j]) > _ROUNDING * (terms + P_term):
-            low, high = conjugate_domain(f, j)
-            nearest = clip(shrink * s[j], low, high)
-            excess = abs(nearest - shrink * s[j])
-            gap += _fenchel_young(f, j, x[j], nearest) + abs(x[j]) * excess
-            if excess > 0.0:
-                size = _scale(nearest, terms, max(largest_slope, largest_Px), y_term)
-                dual = max(dual, excess / size)
+        counts = abs(clip(slope, low, high) - slope) > _ROUNDING * (terms + P_term)
+        low, high = conjugate_domain(f, j)
+        nearest = clip(slope, low, high)
+        excess = abs(nearest - slope)
+        term = _fenchel_young(f, j, x[j], nearest) + abs(x[j]) * excess
+        size = _scale(nearest, terms, larger(largest_slope, largest_Px), y_term)
+        gap += term if counts else 0.0
+        dual = larger(dual, excess / size if counts & (excess > 0.0) else 0.0)
 
     origin = (f_origin + g_origin) * (1.0 if largest_slope else 100.0)
     terms = max(quadratic + f_terms + g_terms + abs(offset), origin)
@@ -185,7 +182,12 @@ def _measure(
 @inline
 def _scale(own: float, terms: float, data: float, largest_term: float) -> float:
     """The size against which one residual counts: the problem's, unless its own terms are less."""
-    return max(abs(own), min(terms, max(data, _CANCELLED_PRODUCT * largest_term)))
+    return larger(abs(own), smaller(terms, larger(data, _CANCELLED_PRODUCT * largest_term)))
+
+
+@inline
+def _steepest(phi: Floats, i: int) -> float:
+    return larger(abs(phi[LEFT, i]), abs(phi[RIGHT, i]))
 
 
 @subroutine
@@ -193,11 +195,9 @@ def _sizes(phi: Floats, v: Floats, norms: Floats) -> tuple[float, float, float, 
     """The largest entry, the largest term in a product, the largest such at a bound, the sum."""
     size = term = at_bound = total = 0.0
     for i in range(len(v)):
-        if v[i] != 0.0:
-            total += abs(v[i])
-            size, term = max(size, abs(v[i])), max(term, abs(v[i]) * norms[i])
-            if v[i] == phi[LOWER, i] or v[i] == phi[UPPER, i]:
-                at_bound = max(at_bound, abs(v[i]) * norms[i])
+        own, is_at_bound = abs(v[i]) * norms[i], (v[i] == phi[LOWER, i]) | (v[i] == phi[UPPER, i])
+        size, term, total = larger(size, abs(v[i])), larger(term, own), total + abs(v[i])
+        at_bound = larger(at_bound, own if is_at_bound else 0.0)
     return size, term, at_bound, total
 
 
@@ -211,9 +211,8 @@ def _values(phi: Floats, t: Floats) -> tuple[float, float, float, float, float]:
         total += term
         terms += abs(term)
         at_origin += 0.5 * phi[CURVATURE, i] * phi[KINK, i] ** 2
-        slope = max(abs(phi[LEFT, i]), abs(phi[RIGHT, i]))
-        largest = slope if slope > largest else largest
-        least = slope if 0.0 < slope < least else least
+        slope = _steepest(phi, i)
+        least, largest = smaller(least, slope if slope > 0.0 else np.inf), larger(largest, slope)
     return total, terms, at_origin, min(least, largest), largest
 
 
@@ -224,9 +223,9 @@ def _dual_shrink(f: Floats, g: Floats, s: Floats, column_norms: Floats, y_size: 
     for j in range(len(s)):
         low, high = conjugate_domain(f, j)
         nearest = clip(s[j], low, high)
-        is_l1 = f[LEFT, j] < 0.0 < f[RIGHT, j]
-        if is_l1 and abs(nearest - s[j]) > _ROUNDING * column_norms[j] * y_size:
-            shrink = min(shrink, nearest / s[j])
+        is_l1 = (f[LEFT, j] < 0.0) & (f[RIGHT, j] > 0.0)
+        counts = is_l1 & (abs(nearest - s[j]) > _ROUNDING * column_norms[j] * y_size)
+        shrink = smaller(shrink, nearest / s[j] if counts else 1.0)
     if shrink < 1.0:
         for i in range(g.shape[1]):
             low, high = conjugate_domain(g, i)
@@ -242,7 +241,8 @@ def _fenchel_young(phi: Floats, i: int, t: float, s: float) -> float:
     excess = s - clip(s, phi[LEFT, i], phi[RIGHT, i])
     reach = excess / phi[CURVATURE, i] if excess != 0.0 else 0.0
     best = clip(kink + reach, phi[LOWER, i], phi[UPPER, i])
-    return max(_tilted(phi, i, t - kink, s) - _tilted(phi, i, best - kink, s), 0.0)
+    gap = _tilted(phi, i, t - kink, s) - _tilted(phi, i, best - kink, s)
+    return 0.0 if gap < 0.0 else gap
 
 
 @inline

@@ -44,15 +44,14 @@ class WorkingSet:
         self._problem = problem
         m, n = problem.A.shape
         self._is_fixed = not solver._uses_working_set(problem)
-        self._is_least_squares = (
-            solver._takes_gram
-            and not self._is_fixed
-            and problem.P is None
-            and problem.g.is_quadratic
+        #: Quadratic rows are all active, and need no pricing.
+        self._is_smooth = problem.g.is_quadratic and bool(problem.g.curvature.all())
+        self._takes_gram = (
+            solver._takes_gram and self._is_smooth and not self._is_fixed and problem.P is None
         )
         self._rows, self._columns = np.ones(m, bool), np.ones(n, bool)
         if not self._is_fixed:
-            self._hinges = problem.g.hinges
+            self._hinges = np.zeros(m, bool) if self._is_smooth else problem.g.hinges
             self._last_z: Floats | None = None
             self._n_rounds, self._error_at_last_drop = 0, np.inf
             self._rows, self._columns = self._wanted(at, *self._slacks(at.point, at.z, at.s))
@@ -116,17 +115,20 @@ class WorkingSet:
         return grew
 
     def restrict(self, at: Certificate) -> Restriction:
-        rows, columns = np.flatnonzero(self._rows), np.flatnonzero(self._columns)
-        problem = self._problem
-        if self._is_least_squares and _gram_pays(problem.A, columns):
+        problem, columns = self._problem, np.flatnonzero(self._columns)
+        if self._takes_gram and _gram_pays(problem.A, columns):
             return GramBlock(problem, at, columns)
+        rows = np.flatnonzero(self._rows)
         if (len(rows), len(columns)) == problem.A.shape and not problem.A.is_view:
             return Restriction(problem, at)
         return Block(problem, at, rows, columns)
 
     def _slacks(self, point: Point, z: Floats, s: Floats) -> tuple[Floats, Floats]:
         A, by_row, by_column = self._problem.A, np.empty(len(z)), np.empty(len(s))
-        _row_slacks(self._problem.g.table, point.y, z, A.row_norms, by_row)
+        if self._is_smooth:
+            by_row.fill(-np.inf)
+        else:
+            _row_slacks(self._problem.g.table, point.y, z, A.row_norms, by_row)
         _column_slacks(self._problem.f.table, point.x, s, A.column_norms, by_column)
         return by_row, by_column
 
@@ -136,6 +138,8 @@ class WorkingSet:
         n_priced = len(column_slack) - self._problem.n_slacks
         columns = np.ones(len(column_slack), bool)
         columns[:n_priced] = _nearest(column_slack[:n_priced])
+        if self._is_smooth:
+            return self._rows, columns
         return _nearest(row_slack) | self._hinges_in_play(at, row_slack, column_slack), columns
 
     def _hinges_in_play(self, at: Certificate, row_slack: Floats, column_slack: Floats) -> Mask:
@@ -173,8 +177,9 @@ def _nearest(slack: Floats) -> Mask:
     count = n_active + spare + _LEAST_SPARE
     if 3 * count >= 2 * len(slack):
         return np.ones(len(slack), bool)
-    chosen = np.zeros(len(slack), bool)
-    chosen[np.argpartition(slack, count)[:count]] = True
+    limit = np.partition(slack, count)[count]  # several times quicker than argpartition
+    chosen = slack < limit
+    chosen[np.flatnonzero(slack == limit)[: count - np.count_nonzero(chosen)]] = True
     return chosen
 
 

@@ -29,8 +29,27 @@ def check_data(estimator: Any, X: Any, y: Any = "no_validation", **options: Any)
     _check_not_complex("y", y)
     if isinstance(X, np.ndarray) and not (X.dtype == np.float64 and X.flags.forc):
         require_copies(1, X, "a contiguous copy in float64")
+    if _is_clean(X, y, **options):  # scikit-learn's conversions are half the cost of a small fit
+        return validate_data(
+            estimator, X, y, reset=options.get("reset", True), skip_check_array=True
+        )
     options = {"accept_sparse": ("csr", "csc"), "dtype": np.float64, **options}
     return validate_data(estimator, X, y, **options)
+
+
+def _is_clean(
+    X: Any, y: Any, *, ensure_all_finite: bool = True, reset: bool = True, **others: Any
+) -> bool:
+    """Whether X, and y if there is one, are plain arrays that need neither change nor error."""
+    if type(X) is not np.ndarray or X.dtype != np.float64 or X.ndim != 2 or not X.size:
+        return False
+    if others.keys() - {"multi_output"}:
+        return False
+    if not (isinstance(y, str) and y == "no_validation"):
+        is_plain = type(y) is np.ndarray and y.shape == X.shape[:1] and y.dtype.kind in "fiub"
+        if not (is_plain and np.isfinite(y).all()):
+            return False
+    return not ensure_all_finite or (X.size < 1e6 and bool(np.isfinite(X).all()))
 
 
 def check_magnitude(name: str, values: Any) -> None:

@@ -16,9 +16,10 @@ from numba.core.types import unliteral
 
 from sklearn_lpadmm._jit.cache import KernelCache, source_digest
 from sklearn_lpadmm._jit.deferred import CALLEE_PIPELINE
+from sklearn_lpadmm._jit.extremes import larger, smaller
 from sklearn_lpadmm._jit.reference import by_reference
 
-__all__ = ["by_reference", "inline", "kernel", "subroutine"]
+__all__ = ["by_reference", "inline", "kernel", "larger", "smaller", "subroutine"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 

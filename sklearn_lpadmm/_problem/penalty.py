@@ -185,10 +185,11 @@ def _total(phi: Floats, t: Floats) -> float:
 
 @kernel
 def _is_quadratic(phi: Floats) -> bool:
+    n_corners = 0
     for i in range(phi.shape[1]):
-        if phi[LEFT, i] != phi[RIGHT, i] or phi[LOWER, i] > -np.inf or phi[UPPER, i] < np.inf:
-            return False
-    return True
+        is_bounded = (phi[LOWER, i] > -np.inf) | (phi[UPPER, i] < np.inf)
+        n_corners += is_bounded | (phi[LEFT, i] != phi[RIGHT, i])
+    return n_corners == 0
 
 
 @kernel
