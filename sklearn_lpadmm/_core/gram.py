@@ -1,4 +1,4 @@
-"""AᵀWA on the columns asked for so far, extended and never rebuilt."""
+"""AᵀWA on the columns asked for so far, extended from one working set to the next."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from sklearn_lpadmm._matrices.columns import Columns, add_column, row_of
 from sklearn_lpadmm._matrices.dense import DenseMatrix, SymmetricMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 
+# With at most this many columns, all of the Gram matrix is worth keeping.
+_AFFORDABLE = 1000
+
 
 class Gram:
     def __init__(self, A: Matrix, weights: Floats) -> None:
         self._weights = weights.copy()
-        self._position = np.full(A.shape[1], -1)
-        #: The known columns of A, a few matrices of them, in the order they were asked for.
-        self._panels: list[StoredMatrix] = []
-        self._entries = np.empty((0, 0))
+        self._forget(A)
 
     @classmethod
     def of(cls, A: Matrix, weights: Floats) -> Gram:
@@ -29,6 +29,9 @@ class Gram:
         return gram
 
     def block(self, A: Matrix, columns: Indices) -> SymmetricMatrix:
+        n_new = np.count_nonzero(self._position[columns] < 0)
+        if A.shape[1] > _AFFORDABLE and n_new * len(self._entries) > 2 * len(columns) ** 2:
+            self._forget(A)  # most of it served other targets, and would cost more than it saves
         if len(new := columns[self._position[columns] < 0]):
             self._extend(A, new)
         where = self._position[columns]
@@ -42,6 +45,12 @@ class Gram:
             out += panel.matvec(spread[: panel.shape[1]])
             spread = spread[panel.shape[1] :]
         return out
+
+    def _forget(self, A: Matrix) -> None:
+        self._position = np.full(A.shape[1], -1)
+        #: The known columns of A, a few matrices of them, in the order they were asked for.
+        self._panels: list[StoredMatrix] = []
+        self._entries = np.empty((0, 0))
 
     def _extend(self, A: Matrix, columns: Indices) -> None:
         new, known = A.block(np.arange(A.shape[0]), columns), len(self._entries)

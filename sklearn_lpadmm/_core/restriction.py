@@ -6,12 +6,15 @@ multiplier is the slope of.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sklearn_lpadmm._arrays import Indices
 from sklearn_lpadmm._core.certificate import Certificate, certify
 from sklearn_lpadmm._core.gram import Gram
 from sklearn_lpadmm._matrices.dense import DenseMatrix
+from sklearn_lpadmm._matrices.stored import StoredMatrix
 from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 
@@ -26,6 +29,11 @@ class Restriction:
     @property
     def shape(self) -> tuple[int, int]:
         return self.problem.A.shape
+
+    @property
+    def share(self) -> float:
+        """What a pass over this problem costs, against one over the whole."""
+        return _n_entries(self.problem) / max(_n_entries(self._whole), 1)
 
     def certify_whole(self, reached: Certificate) -> Certificate:
         return reached
@@ -93,3 +101,8 @@ class GramBlock(Block):
         if np.count_nonzero(x) > np.count_nonzero(reached.point.x):
             z = self._whole.A.matvec(x)
         return certify(self._whole, Point(x, self._whole.g.subgradient(z)), z)
+
+
+def _n_entries(problem: Problem) -> int:
+    matrices = (problem.A,) if problem.P is None else (problem.A, problem.P)
+    return sum(M.nnz if isinstance(M, StoredMatrix) else math.prod(M.shape) for M in matrices)

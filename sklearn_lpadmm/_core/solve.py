@@ -105,6 +105,8 @@ def _search(
 
 def _first_accuracy(problem: Problem, part: Restriction, error: float) -> float:
     """Where pricing costs far more than the restricted problem, that is solved more closely."""
+    if problem.g.is_quadratic and part.share < (0.03 if error > _ROUND else 0.1):
+        return 0.0
     is_cheap = 4 * part.shape[0] < problem.A.shape[0] and sample_size(problem)
     return (_CLOSE_ROUND if is_cheap else _ROUND) * min(error, 1.0)
 

@@ -44,6 +44,8 @@ class CentredMatrix(Matrix):
         p, out = len(self.means), np.empty(self.shape[0])
         support = np.flatnonzero(x[:p])
         start = x[p:].sum() - self.means[support] @ x[support]
+        if self._by_rows and _TILE * len(support) > p:  # every cache line is read anyway
+            return self._lines @ x[:p] + start
         _combine(self._frozen, self._by_rows, support, x[support], start, out)
         return out
 

@@ -17,7 +17,7 @@ from sklearn_lpadmm._programs.units import natural_units, without_residue
 from sklearn_lpadmm._solvers.lpadmm.solver import LPADMM
 
 # A solution that is not confirmed is taken further, to these shares of the tolerance in turn.
-_TIGHTER = (1e-2, 1e-5)
+_TIGHTER = (0.2, 1e-2, 1e-5)
 # A dense matrix with more entries than this is not worth a presolve.
 _SMALL = 1e5
 

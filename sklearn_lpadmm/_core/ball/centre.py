@@ -16,7 +16,7 @@ from sklearn_lpadmm._problem.penalty import Penalty
 from sklearn_lpadmm._problem.problem import Point, Problem
 
 # Each step divides λ by this, at most so many times. A warm start skips the first few.
-_STRIDE, _MOST_STEPS, _SKIPPED = 4.0, 13, 3
+_STRIDE, _MOST_STEPS, _SKIPPED = 8.0, 9, 2
 # A step is loose until the multipliers change by less than this share.
 _LOOSE, _SETTLING = 1e-2, 0.5
 # With more nonzeros than this share of the rows, the solution is not sparse.
