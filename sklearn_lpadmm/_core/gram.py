@@ -11,14 +11,29 @@ from sklearn_lpadmm._matrices.columns import Columns, add_column, row_of
 from sklearn_lpadmm._matrices.dense import DenseMatrix, SymmetricMatrix
 from sklearn_lpadmm._matrices.stored import StoredMatrix
 
-# With at most this many columns, all of the Gram matrix is worth keeping.
-_AFFORDABLE = 1000
+# About the columns of one target's working sets, and the most that are worth taking all at once.
+_USUAL_COLUMNS, _MOST_COLUMNS = 150, 2000
+
+
+def begin_target(A: Matrix, n_targets: int) -> None:
+    """Keep rounding from depending on which targets came before, and so on `n_jobs`.
+
+    Several targets share all of the Gram matrix if that is the cheaper, and otherwise none of it.
+    """
+    m, n = A.shape
+    if n_targets > 1:
+        A.cache["keeps gram"] = n <= min(m, _USUAL_COLUMNS * n_targets**0.5, _MOST_COLUMNS)
+        if not A.cache["keeps gram"]:
+            A.cache.pop("gram", None)
 
 
 class Gram:
     def __init__(self, A: Matrix, weights: Floats) -> None:
         self._weights = weights.copy()
-        self._forget(A)
+        self._position = np.full(A.shape[1], -1)
+        #: The known columns of A, a few matrices of them, in the order they were asked for.
+        self._panels: list[StoredMatrix] = []
+        self._entries = np.empty((0, 0))
 
     @classmethod
     def of(cls, A: Matrix, weights: Floats) -> Gram:
@@ -29,9 +44,8 @@ class Gram:
         return gram
 
     def block(self, A: Matrix, columns: Indices) -> SymmetricMatrix:
-        n_new = np.count_nonzero(self._position[columns] < 0)
-        if A.shape[1] > _AFFORDABLE and n_new * len(self._entries) > 2 * len(columns) ** 2:
-            self._forget(A)  # most of it served other targets, and would cost more than it saves
+        if A.cache.get("keeps gram") and not self._panels:
+            self._extend(A, np.arange(A.shape[1]))
         if len(new := columns[self._position[columns] < 0]):
             self._extend(A, new)
         where = self._position[columns]
@@ -45,12 +59,6 @@ class Gram:
             out += panel.matvec(spread[: panel.shape[1]])
             spread = spread[panel.shape[1] :]
         return out
-
-    def _forget(self, A: Matrix) -> None:
-        self._position = np.full(A.shape[1], -1)
-        #: The known columns of A, a few matrices of them, in the order they were asked for.
-        self._panels: list[StoredMatrix] = []
-        self._entries = np.empty((0, 0))
 
     def _extend(self, A: Matrix, columns: Indices) -> None:
         new, known = A.block(np.arange(A.shape[0]), columns), len(self._entries)

@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lpadmm._arrays import Floats, require_memory
+from sklearn_lpadmm._core.gram import begin_target
 from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._core.solve import solve
@@ -218,7 +219,7 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
             curvature=(1.0 - self.l1_ratio) * penalty,
             lower=design.padded(0.0, -np.inf) if self.positive else -np.inf,
         )
-        solve_one = functools.partial(_solve_target, design.A, f, weights)
+        solve_one = functools.partial(_solve_target, design.A, f, weights, len(targets))
         items = list(zip(targets, starts, strict=True))
         with in_turn_on_dask(design.A):
             solutions = self._solve_all(solve_one, items, settings or self._settings())
@@ -233,8 +234,14 @@ class ElasticNetADMM(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
 
 
 def _solve_target(
-    A: Matrix, f: Penalty, weights: Floats, item: tuple[Floats, Floats], settings: Settings
+    A: Matrix,
+    f: Penalty,
+    weights: Floats,
+    n_targets: int,
+    item: tuple[Floats, Floats],
+    settings: Settings,
 ) -> Solution:
     target, start = item
+    begin_target(A, n_targets)
     problem = Problem(A, f, Penalty.of(len(target), curvature=weights, kink=target))
     return solve(problem, settings, problem.starting_point(start))

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_lpadmm import ElasticNetADMM
 
-from .models import MODELS, answer, assert_same, make, samples
+from .models import MODELS, answer, make, samples
 
 
 @pytest.fixture
@@ -44,17 +44,19 @@ def test_threads_as_workers(solver, name):
     np.testing.assert_array_equal(answer(model), expected)
 
 
-def many_targets():
+def many_targets(n_features=300):
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((200, 300))
-    return X, X @ (rng.standard_normal((300, 16)) * (rng.random((300, 16)) < 0.1))
+    X, shape = rng.standard_normal((200, n_features)), (n_features, 16)
+    return X, X @ (rng.standard_normal(shape) * (rng.random(shape) < 0.1))
 
 
 @pytest.mark.usefixtures("busy_threads")
-def test_targets_on_threads_do_not_share_a_gram_matrix():
-    expected = ElasticNetADMM(0.2).fit(*many_targets())
+@pytest.mark.parametrize("n_features", [150, 300], ids=["shared gram", "own gram"])
+def test_a_target_does_not_depend_on_those_before_it(n_features):
+    expected = ElasticNetADMM(0.2).fit(*many_targets(n_features))
     with parallel_config("threading"):
-        assert_same(ElasticNetADMM(0.2, n_jobs=4).fit(*many_targets()), expected, expected.tol)
+        model = ElasticNetADMM(0.2, n_jobs=4).fit(*many_targets(n_features))
+    np.testing.assert_array_equal(model.coef_, expected.coef_)
 
 
 def test_processes_as_workers():
@@ -62,4 +64,4 @@ def test_processes_as_workers():
         model, expected = (make(name, n_jobs=n_jobs).fit(*samples()) for n_jobs in (2, 1))
         np.testing.assert_array_equal(answer(model), answer(expected))
     model, expected = (ElasticNetADMM(0.2, n_jobs=n_jobs).fit(*many_targets()) for n_jobs in (2, 1))
-    assert_same(model, expected, expected.tol)
+    np.testing.assert_array_equal(model.coef_, expected.coef_)

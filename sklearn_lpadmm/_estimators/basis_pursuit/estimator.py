@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sklearn_lpadmm._arrays import Floats, as_floats, require_memory
 from sklearn_lpadmm._core.ball.solves import Solves
 from sklearn_lpadmm._core.ball.sphere import solve_in_ball
+from sklearn_lpadmm._core.gram import begin_target
 from sklearn_lpadmm._core.result import Solution
 from sklearn_lpadmm._core.settings import DEFAULT_MAX_ITER, Settings
 from sklearn_lpadmm._estimators.base import CertifiedEstimator
@@ -210,7 +211,7 @@ class BasisPursuit(MultiOutputMixin, RegressorMixin, CertifiedEstimator):
 
     def _fit_prepared(self, data: _Data, settings: Settings | None = None) -> None:
         X, y, A, f, targets, starts = data
-        solve_one = functools.partial(_pursue, A, f, check_real("sigma", self.sigma))
+        solve_one = functools.partial(_pursue, A, f, check_real("sigma", self.sigma), len(targets))
         items = list(zip(targets, starts, strict=True))
         outcomes = self._solve_all(solve_one, items, settings or self._settings())
         solutions = [solution for solution, _ in outcomes]
@@ -255,9 +256,15 @@ def _formulate(
 
 
 def _pursue(
-    A: Matrix, f: Penalty, sigma: float, item: tuple[Floats, Point | None], settings: Settings
+    A: Matrix,
+    f: Penalty,
+    sigma: float,
+    n_targets: int,
+    item: tuple[Floats, Point | None],
+    settings: Settings,
 ) -> tuple[Solution, bool]:
     target, start = item
+    begin_target(A, n_targets)
     solves = Solves(A, f, target, settings)
     return solve_in_ball(solves, sigma, start), solves.is_out_of_reach
 

@@ -32,7 +32,7 @@ _PATIENCE = 60
 _LARGEST_PIVOTED = 8000**2
 _EXACT = 1e-12
 # The estimate of the error is in other norms than the core's, and is usually the smaller.
-_CAUTION = 0.35
+_CAUTION, _CAUTION_OF_SWEEPS = 0.35, 0.1
 # The core's measure may be the easier to meet, so a costly run reports each such fall in error.
 _MILESTONE = 0.03
 # Growth of the point by this factor is reported too.
@@ -98,9 +98,10 @@ class ALCD(Solver):
     def _iterate(self, problem: Problem, start: Point, control: Control) -> Iterator[Iterate]:
         if self._pivots(problem):
             start = yield from walk_vertices(problem, start, control)
-        dual, memory, caution = self._is_dual(problem), control.memory, _CAUTION
+        dual, memory = self._is_dual(problem), control.memory
         sub = _dual_subproblem(problem, start) if dual else _primal_subproblem(problem, start)
         state, is_small = sub.state, max(problem.A.shape) <= _SMALL
+        caution = _CAUTION if len(sub.active) <= _LARGEST_FACTOR else _CAUTION_OF_SWEEPS
         # On a dense LP of few variables, a Newton step costs no more than a sweep.
         skips_sweeps = sub.A.dense and not state["smooth"] and len(sub.active) <= 2 * _SMALL
         state["sweeping"], state["may_finish"] = not (self.newton and skips_sweeps), self.newton
