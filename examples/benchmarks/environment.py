@@ -26,5 +26,4 @@ def table(bench):
     rows.add("Python", f"{platform.python_version()} on {platform.system()}")
     for title, names in (("packages", PACKAGES), ("peers", PEERS)):
         rows.add(title, ", ".join(f"{n} {installed[n]}" for n in names if n in installed))
-    rows.add("`--cap`", f"{bench.cap:g} s")
     return rows
