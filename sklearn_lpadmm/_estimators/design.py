@@ -51,6 +51,11 @@ class Design(NamedTuple):
         out[: len(self.means)] = values
         return out
 
+    def rounding(self, coef: Floats) -> float:
+        """About the most that rounding changes a prediction from any row of coefficients."""
+        largest = np.abs(self.means) + self.A.column_norms[: len(self.means)]
+        return 1e-15 * float((np.abs(coef) @ largest).max())
+
     def model(self, variables: Floats) -> tuple[Floats, Floats]:
         """The coefficients and the intercept that each row of a problem's variables stands for."""
         coef = variables[:, : len(self.means)] + 0.0  # a copy, and without negative zeros

@@ -225,7 +225,13 @@ class L1SVC(ClassifierMixin, CertifiedEstimator):
         with in_turn_on_dask(design.A):
             solutions = self._solve_all(solve_one, items, settings or self._settings())
         starts[:] = [(x, y / C) for (x, y), *_ in solutions]
-        self.coef_, self.intercept_ = model.read_back(design, solutions)
+        coef, intercept = model.read_back(design, solutions)
+        # Under a huge C, rounding in a margin of exactly 1 would show as loss. So widen it by that.
+        rounding, objective = design.rounding(coef), min(s.result.objective for s in solutions)
+        if C * model.weights.sum() * rounding > 0.01 * self.tol * objective:
+            widening = 1.0 + min(rounding, 0.1 * self.tol)
+            coef, intercept = widening * coef, widening * intercept
+        self.coef_, self.intercept_ = coef, intercept
         self._keep_starts(model.A.shape, starts)
         self._record(solutions)
 
@@ -249,12 +255,12 @@ class _OneVersusRest:
     ) -> None:
         self.A: Matrix = design.A
         self.parts = [1] if n_classes == 2 else list(range(n_classes))
-        self._labels, self._weights, self._f = labels, weights, Penalty.l1(penalty)
+        self._labels, self.weights, self._f = labels, weights, Penalty.l1(penalty)
         self._has_intercept = design.has_intercept
 
     def problem(self, part: int, C: float) -> tuple[Problem, Point]:
         """The problem of one class, and its optimum when C is so small that w is 0."""
-        inside, cost = self._labels == part, C * self._weights
+        inside, cost = self._labels == part, C * self.weights
         left, right = np.where(inside, -cost, 0.0), np.where(inside, 0.0, cost)
         g = Penalty.of(len(cost), kink=np.where(inside, 1.0, -1.0), left=left, right=right)
         x = np.zeros(self.A.shape[1])
@@ -267,7 +273,7 @@ class _OneVersusRest:
     def read_back(self, design: Design, solutions: list[Solution]) -> tuple[Floats, Floats]:
         coef, intercept = design.model(np.array([solution.point.x for solution in solutions]))
         if self._has_intercept and len(coef) > 1:
-            intercept += _tie_breaks(self._labels, self._weights) * ~coef.any(axis=1)
+            intercept += _tie_breaks(self._labels, self.weights) * ~coef.any(axis=1)
         return coef, intercept
 
 
@@ -280,12 +286,12 @@ class _CrammerSinger:
         require_memory(_WORKSPACE * n_classes * sum(design.A.shape), "The Crammer-Singer problem")
         self.A: Matrix = MarginMatrix(design.A.stored(), labels, n_classes)
         self.parts = [0]
-        self._labels, self._weights = labels, weights
+        self._labels, self.weights = labels, weights
         self._l1 = Penalty.l1(np.tile(penalty, n_classes))
         self._n_classes, self._has_intercept = n_classes, design.has_intercept
 
     def problem(self, part: int, C: float) -> tuple[Problem, Point]:
-        cost, rivals = C * self._weights, self._n_classes - 1
+        cost, rivals = C * self.weights, self._n_classes - 1
         f = Penalty.joined(self._l1, Penalty.of(len(cost), left=cost, right=cost, lower=0.0))
         g = Penalty.of(self.A.shape[0], kink=1.0, lower=1.0)
         x = np.concatenate([np.zeros(len(self._l1)), np.ones(len(cost))])
@@ -296,7 +302,7 @@ class _CrammerSinger:
         variables = solutions[0].point.x[: len(self._l1)]
         coef, intercept = design.model(variables.reshape(self._n_classes, -1))
         if self._has_intercept and not coef.any():
-            intercept += _tie_breaks(self._labels, self._weights)
+            intercept += _tie_breaks(self._labels, self.weights)
         return coef, intercept - intercept.mean()  # only their differences matter
 
 

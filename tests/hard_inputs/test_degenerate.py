@@ -166,3 +166,11 @@ def test_returns_on_which_the_graphical_lasso_fails(data):
     assert_usable(SparseInverseCovariance(0.01, method="dantzig").fit(X), X)
     with pytest.warns(UserWarning, match="singular"):
         assert_usable(SparseInverseCovariance(0.01).fit(X), X)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_huge_c_does_not_turn_rounding_into_loss(seed):
+    X, y = np.random.default_rng(seed).standard_normal((12, 30)), np.arange(12) % 2
+    model = L1SVC(1e6).fit(X + 1e6, y)
+    optimum = references.hinge_optimum(model, X, y)
+    assert references.hinge_objective(model, X + 1e6, y) == pytest.approx(optimum, 1e-6)

@@ -38,7 +38,7 @@ def draw(seed, most_columns=None):
 
 
 def problem(name, seed):
-    X, y, rng = draw(seed, most_columns=6 if name == "covariance" else None)
+    X, y, rng = draw(seed, most_columns=10 if name == "covariance" else None)
     if name == "nmf":
         X = np.abs(X[:100, :40])
     if name == "basis_pursuit":

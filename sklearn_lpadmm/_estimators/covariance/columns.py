@@ -60,7 +60,7 @@ def clime_column(
 
     def is_hopeless(check: Snapshot) -> bool:
         is_huge = (
-            moments.span.shape[1] < p and check.objective > _RUNAWAY * f.right.max() * inverse[j]
+            moments.factor is not None and check.objective > _RUNAWAY * f.right.max() * inverse[j]
         )
         return check.iteration > 0 and (is_huge or check.gap > _RUNAWAY)
 
@@ -103,11 +103,14 @@ def dantzig_column(
 
 def _least_feasible_alpha(moments: Moments, j: int, settings: Settings) -> float:
     """If zⱼ can reach M in the range of S with every other |zᵢ| ≤ 1, this is 1/(1 + M)."""
-    p, width = moments.span.shape
+    span = moments.span()
+    p, width = span.shape
+    if width == p:
+        return 0.0
     g = Penalty.of(p, lower=-1.0, upper=1.0)
     g.left[j] = g.right[j] = -1.0
     g.lower[j], g.upper[j] = -np.inf, np.inf
-    problem = Problem(moments.span, Penalty.of(width), g)
+    problem = Problem(span, Penalty.of(width), g)
     result = solve(problem, replace(settings, tol=min(settings.tol, 1e-6), observer=None)).result
     return 1.0 / (1.0 + max(-result.objective, 0.0)) if result.status == "optimal" else 0.0
 

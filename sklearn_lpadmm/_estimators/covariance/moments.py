@@ -18,6 +18,8 @@ _LEAST_DEVIATION = 1e-140
 
 # Up to this many variables, S is quicker stored even if it has far fewer samples.
 _LARGEST_STORED = 8000
+# An eigenvalue under this share of the largest is rounding.
+_NULL = 1e-12
 
 
 class Moments(NamedTuple):
@@ -26,14 +28,14 @@ class Moments(NamedTuple):
     location: Floats
     #: What each variable was divided by: its standard deviation, or 1.
     scale: Floats
-    #: A matrix with the range of S, and as few columns as is convenient.
-    span: Matrix
+    #: A matrix with the range of S and fewer columns, if the samples are fewer than the variables.
+    factor: Matrix | None = None
 
     @classmethod
     def of_covariance(cls, covariance: Floats, standardize: bool) -> Moments:
         scale = _scale(np.sqrt(np.maximum(covariance.diagonal(), 0.0)), standardize)
         S = _symmetric((covariance + covariance.T) / (2.0 * np.outer(scale, scale)))
-        return cls(S, S.array.diagonal().copy(), np.zeros(len(scale)), scale, S)
+        return cls(S, S.array.diagonal().copy(), np.zeros(len(scale)), scale)
 
     @classmethod
     def of_samples(cls, X: Any, centre: bool, standardize: bool) -> Moments:
@@ -46,10 +48,10 @@ class Moments(NamedTuple):
         scale = _scale(np.sqrt(variances), standardize)
         Z = Z.scaled(np.full(n, n**-0.5), 1.0 / scale)
         S: Matrix
-        span: Matrix
+        factor: Matrix | None
         if isinstance(Z, SparseMatrix):  # S is no larger than the result, and far quicker stored
             S = _symmetric((Z.array.T @ Z.array).toarray() - np.outer(rest / scale, rest / scale))
-            span = DenseMatrix.of((Z.toarray() - rest / scale / np.sqrt(n)).T) if n < p else S
+            factor = DenseMatrix.of((Z.toarray() - rest / scale / np.sqrt(n)).T) if n < p else None
         else:
             Z = DenseMatrix.of(Z.array - rest / scale / np.sqrt(n) if rest.any() else Z.array)
             S = (
@@ -57,8 +59,18 @@ class Moments(NamedTuple):
                 if p > max(n, _LARGEST_STORED)
                 else _symmetric(Z.array.T @ Z.array)
             )
-            span = Z.T if n < p else S
-        return cls(S, variances / scale**2, design.means + rest, scale, span)
+            factor = Z.T if n < p else None
+        return cls(S, variances / scale**2, design.means + rest, scale, factor)
+
+    def span(self) -> Matrix:
+        """A matrix with the range of S, and few columns."""
+        if self.factor is not None:
+            return self.factor
+        if "span" not in self.S.cache:
+            root = _scale(np.sqrt(self.diagonal), standardize=True)[:, None]
+            values, vectors = np.linalg.eigh(self.S.stored().toarray() / root / root.T)
+            self.S.cache["span"] = DenseMatrix.of(root * vectors[:, values > _NULL * values[-1]])
+        return self.S.cache["span"]
 
 
 def _scale(deviations: Floats, standardize: bool) -> Floats:
