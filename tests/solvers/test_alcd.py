@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
+from sklearn.datasets import load_iris
 from sklearn.linear_model import ElasticNet
 
 from sklearn_lpadmm import ALCD, L1SVC, ElasticNetADMM, SparseInverseCovariance, solve_qp
@@ -94,3 +95,11 @@ def test_a_seed_fixes_the_model(variant):
     X, signs = labelled(200, 650, 0.03)
     first, second = (L1SVC(solver=ALCD(variant=variant), random_state=3) for _ in range(2))
     assert_array_equal(first.fit(X, signs).coef_, second.fit(X, signs).coef_)
+
+
+def test_sweeps_finish_when_the_active_block_cannot_be_factored(variant, monkeypatch):
+    X, y = load_iris(return_X_y=True)
+    expected = L1SVC(multi_class="crammer_singer", solver="lpadmm").fit(X, y).result_.objective
+    monkeypatch.setattr("sklearn_lpadmm._solvers.alcd.solver._LARGEST_FACTOR", 3)
+    result = L1SVC(multi_class="crammer_singer", solver=ALCD(variant=variant)).fit(X, y).result_
+    assert result.objective == pytest.approx(expected, rel=2e-6)

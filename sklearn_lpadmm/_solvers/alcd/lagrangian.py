@@ -10,7 +10,7 @@ from sklearn_lpadmm._solvers.alcd.hessian import Factor, factor_cost
 from sklearn_lpadmm._solvers.alcd.projected_search import projected_search
 from sklearn_lpadmm._solvers.alcd.schedule import next_subproblem, residuals
 from sklearn_lpadmm._solvers.alcd.subproblem import Subproblem, price, recentre
-from sklearn_lpadmm._solvers.alcd.sweep import sweep_batch
+from sklearn_lpadmm._solvers.alcd.sweep import sweep_batch, sweep_the_worst
 from sklearn_lpadmm._solvers.sampling import Stream
 
 # Work between returns to Python: about a tenth of a second.
@@ -20,6 +20,8 @@ _ROUNDING = 1e-15
 _REPORT_EVERY = 8
 # A subproblem that takes this many Newton steps is lost in rounding.
 _MOST_STEPS = 300
+# With only sweeps to rely on, new multipliers do more than a closer solve.
+_MOST_CROWDED_STEPS = 20
 _FIRST_BATCH, _LARGEST_BATCH = 4, 40
 
 
@@ -39,13 +41,16 @@ def run(
     while spent < limit and state["work"] < _QUANTUM:
         violation = price(sub_)
         primal, dual = residuals(sub_)
+        is_primal_sweep = state["sweeping"] and not state["conjugate"]
+        state["crowded"] = is_primal_sweep and state["n_active"] > len(factor.R)
         if state["smooth"] and state["steps"] == 0 and state["error"] == math.inf:
             state["target"] = min(state["target"], 0.1 * violation / state["y_size"])  # no idle run
         target = max(state["target"], milestone)
         # A subproblem is solved once its own error is less than what it leaves of the whole's.
         share = 0.5 / (1 + state["stagnant"] // 4)
         enough = state["y_size"] * max(share * math.hypot(primal, dual), 0.4 * target, _ROUNDING)
-        if can_move and violation > enough and state["steps"] < _MOST_STEPS:
+        most_steps = _MOST_CROWDED_STEPS if state["crowded"] else _MOST_STEPS
+        if can_move and violation > enough and state["steps"] < most_steps:
             if state["sweeping"]:
                 _sweep_while_it_pays(sub_, stream, violation, enough, len(factor.R))
             if not state["sweeping"]:
@@ -54,7 +59,10 @@ def run(
             spent += 1
         else:
             spent += state["steps"] == 0
-            next_subproblem(sub_, primal, dual + violation / state["y_size"])
+            is_cut_short = state["crowded"] and violation > enough
+            if state["crowded"]:
+                sweep_the_worst(sub_, stream)
+            next_subproblem(sub_, primal, dual + violation / state["y_size"], is_cut_short)
             is_due = (state["stagnant"] + 1) % _REPORT_EVERY == 0
             if (
                 state["error"] <= target
@@ -63,6 +71,8 @@ def run(
             ):
                 return max(spent, 1), True
             can_move = True
+    if state["crowded"]:
+        sweep_the_worst(sub_, stream)
     return spent, False
 
 

@@ -55,11 +55,11 @@ def residuals(sub: Subproblem) -> tuple[float, float]:
 
 
 @subroutine
-def next_subproblem(sub: Subproblem, primal: float, dual: float) -> None:
-    """Recentre, and stiffen the penalties unless the error is already falling fast."""
+def next_subproblem(sub: Subproblem, primal: float, dual: float, is_cut_short: bool) -> None:
+    """Recentre, and stiffen the penalties unless this was too hard or the error falls fast."""
     state, x, y = sub.state, sub.columns[X], sub.rows[Y]
     mu, nu, error = state["mu"], state["nu"], max(primal, dual)
-    if error > 0.05 * state["error"] or state["error"] == np.inf:
+    if not is_cut_short and (error > 0.05 * state["error"] or state["error"] == np.inf):
         was_easy = state["steps"] <= 2 and not state["sweeping"]
         growth = (_GROWTH if mu > 0.0 else _SMOOTH_GROWTH) * (2.0 if was_easy else 1.0)
         mu /= growth if primal > 0.01 * dual else 1.0

@@ -125,7 +125,8 @@ class ALCD(Solver):
             x = sub.columns[fields.X0 if solved else fields.X].copy()
             y = sub.rows[fields.Y0 if solved else fields.Y].copy()
             point = (-y, x) if dual else (x, y)
-            yield Iterate(*point, spent, solved, False, settled, runaway, near_exact)
+            check = solved or state["crowded"]
+            yield Iterate(*point, spent, check, False, settled, runaway, near_exact)
             if solved and state["stagnant"]:
                 begin(sub)
             if settled and control.exact and control.error > control.accuracy:

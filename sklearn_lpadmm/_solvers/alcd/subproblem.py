@@ -38,6 +38,7 @@ STATE = np.dtype(
         ("sweeping", "?"),  # still in the first phase
         ("may_finish", "?"),  # the second phase is allowed
         ("direct", "?"),  # Newton steps use the factor, and no longer conjugate gradients
+        ("crowded", "?"),  # too many variables are active for the primal sweeps to end
         ("mu", "f8"),
         ("nu", "f8"),
         ("curvature", "f8"),  # the largest of P and of smooth rows

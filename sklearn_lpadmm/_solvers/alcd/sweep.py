@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from sklearn_lpadmm._jit import subroutine
 from sklearn_lpadmm._matrices.columns import add_column, column_dot, column_entry
-from sklearn_lpadmm._problem.penalty import clip
+from sklearn_lpadmm._problem.penalty import LEFT, RIGHT, clip
 from sklearn_lpadmm._solvers.alcd.line_search import descend
 from sklearn_lpadmm._solvers.alcd.pieces import piece
 from sklearn_lpadmm._solvers.alcd.subproblem import (
+    ARRIVAL,
     DIAGONAL,
     DZ,
     HIGH,
@@ -16,16 +19,22 @@ from sklearn_lpadmm._solvers.alcd.subproblem import (
     LAST_X,
     LOW,
     PX,
+    RESIDUAL,
     SLOPE,
+    X0,
     Subproblem,
     V,
     X,
     Y,
     add_hessian_column,
     local_gradient,
+    price,
     way_down,
 )
 from sklearn_lpadmm._solvers.sampling import Stream, shuffle
+
+# Each round takes the variables whose ratio is this many times the mean.
+_OUTLYING = (3.0, 3.0, 3.0, 3.0, 3.0, 3.0, 3.0, 10.0, 30.0, 100.0)
 
 
 @subroutine
@@ -37,6 +46,29 @@ def sweep_batch(sub: Subproblem, stream: Stream, count: int) -> None:
         streak = 0 if _sweep(sub) < 0.0 or k == 0 else streak + 1
         if k + 1 < count:
             _extrapolate(sub, streak / (streak + 3.0))
+
+
+@subroutine
+def sweep_the_worst(sub: Subproblem, stream: Stream) -> None:
+    """Mend the few variables whose residuals are large against their own slopes.
+
+    The certificate takes the largest such ratio, and sweeps leave it far above the mean.
+    """
+    state, ratios = sub.state, sub.columns[ARRIVAL]
+    for factor in _OUTLYING:
+        price(sub)
+        active, total, count = sub.active[: state["n_active"]], 0.0, 0
+        for j in active:
+            slope = max(abs(sub.f[LEFT, j]), abs(sub.f[RIGHT, j]))
+            ratios[j] = abs(sub.columns[RESIDUAL, j]) / slope if slope else np.inf
+            total += ratios[j] if slope else 0.0
+        for j in active:
+            active[count] = j
+            count += ratios[j] * len(active) > factor * total
+        state["n_active"] = count
+        for j in active[:count]:  # the pull of the centre is part of their residual too
+            sub.columns[X0, j] = sub.columns[X, j]
+        sweep_batch(sub, stream, 4)
 
 
 @subroutine
