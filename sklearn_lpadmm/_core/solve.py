@@ -71,9 +71,9 @@ def _search(
         if budget.exhausted:
             return best, None
         descent = Descent(part.problem, part.start, solver, control, budget, tol)
-        accuracy = max(
-            tol, 0.0 if working_set.is_final else _first_accuracy(problem, part, origin.error)
-        )
+        # Meeting the tolerance only just would leave no room for what the working set omits.
+        loose = max(_first_accuracy(problem, part, origin.error), _ROUND * tol)
+        accuracy = tol if working_set.is_final else loose
         while True:
             reached = descent.advance(accuracy, origin.objective if origin.is_feasible else np.inf)
             current = part.certify_whole(reached)
