@@ -24,6 +24,12 @@ class Columns(NamedTuple):
 
 
 @subroutine
+def clear(v: Floats) -> None:
+    for i in range(len(v)):
+        v[i] = 0.0
+
+
+@subroutine
 def column_dot(A: Columns, j: int, v: Floats) -> float:
     entries = A.data[A.indptr[j] : A.indptr[j + 1]]
     total = 0.0

@@ -72,10 +72,10 @@ def clime_column(
     result = solution.result
     if result.status in ("infeasible", "max_iter"):
         least = _least_feasible_alpha(moments, j, settings)
-        if result.status == "infeasible" or alpha < least:
+        is_infeasible = result.status == "infeasible" or alpha < least
+        if is_infeasible:
             alpha = _JUST_ABOVE * max(least, alpha)
-            solution = solve_at(alpha, settings)
-        elif is_hopeless(Snapshot(*result.history[-1])):
+        if is_infeasible or is_hopeless(Snapshot(*result.history[-1])):
             solution = solve_at(alpha, settings)
     return _column(solution.point.x, alpha, solution)
 

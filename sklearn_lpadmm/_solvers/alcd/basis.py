@@ -13,7 +13,7 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import subroutine
-from sklearn_lpadmm._matrices.columns import Columns, add_column
+from sklearn_lpadmm._matrices.columns import Columns, add_column, clear
 from sklearn_lpadmm._solvers.alcd.pieces import piece
 
 PRIMAL, DUAL = 0, 1
@@ -168,12 +168,6 @@ def _close_up(basis: Basis, size: int, a: int, b: int, has_column: bool, has_row
         for k in range(size + 1):
             inverse[k, b] = inverse[k, last_b]
     basis.state["size"] = last_a + (a < 0)
-
-
-@subroutine
-def clear(vector: Floats) -> None:
-    for k in range(len(vector)):
-        vector[k] = 0.0
 
 
 @subroutine

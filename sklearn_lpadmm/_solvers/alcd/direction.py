@@ -10,7 +10,14 @@ import numpy as np
 from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import inline, subroutine
 from sklearn_lpadmm._linalg.cholesky import solve_lower, solve_upper
-from sklearn_lpadmm._matrices.columns import Columns, add_column, column_dot, column_entry, row_of
+from sklearn_lpadmm._matrices.columns import (
+    Columns,
+    add_column,
+    clear,
+    column_dot,
+    column_entry,
+    row_of,
+)
 from sklearn_lpadmm._solvers.alcd.hessian import (
     Factor,
     factor_cost,
@@ -77,9 +84,8 @@ def limit_entering(sub: Subproblem) -> bool:
 @subroutine
 def find_direction(sub: Subproblem, factor: Factor, krylov: Krylov, tolerance: float) -> None:
     """Write the direction to STEP. Conjugate gradients serve until they cost more than a factor."""
-    state, step = sub.state, sub.columns[STEP]
-    for j in range(len(step)):
-        step[j] = 0.0
+    state = sub.state
+    clear(sub.columns[STEP])
     fits = state["n_active"] <= len(factor.R)
     if not (fits and state["direct"]):
         allowance = _AMORTISED * factor_cost(sub) if fits else np.inf

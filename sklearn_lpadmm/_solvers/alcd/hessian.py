@@ -11,7 +11,7 @@ from sklearn_lpadmm._arrays import Floats, Indices
 from sklearn_lpadmm._jit import subroutine
 from sklearn_lpadmm._linalg import cholesky
 from sklearn_lpadmm._linalg.blas import add_gram, factor_in_place
-from sklearn_lpadmm._matrices.columns import Columns, add_column, row_of
+from sklearn_lpadmm._matrices.columns import Columns, add_column, clear, row_of
 from sklearn_lpadmm._solvers.alcd.subproblem import (
     CHORD,
     CORNER,
@@ -101,8 +101,7 @@ def _update(sub: Subproblem, factor: Factor) -> bool:
 @subroutine
 def _append(sub: Subproblem, factor: Factor, j: int) -> bool:
     A, size, products, column = sub.A, sub.state["n_factored"], sub.columns[CHORD], factor.panel[0]
-    for k in range(len(products)):
-        products[k] = 0.0
+    clear(products)
     add_hessian_column(sub.P, j, 1.0, products)
     for p in range(A.indptr[j], A.indptr[j + 1]):
         i = row_of(A, j, p)
@@ -160,8 +159,7 @@ def _gather(M: Columns, j: int, scale: float, factor: Factor, out: Floats) -> No
         for k in range(len(out)):
             out[k] = scale * entries[factor.order[k]]
         return
-    for k in range(len(out)):
-        out[k] = 0.0
+    clear(out)
     if M.n_rows:
         for p in range(M.indptr[j], M.indptr[j + 1]):
             k = factor.position[M.indices[p]]

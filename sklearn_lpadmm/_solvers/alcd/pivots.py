@@ -11,6 +11,7 @@ import numpy as np
 
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._jit import by_reference, kernel, subroutine
+from sklearn_lpadmm._matrices.columns import clear
 from sklearn_lpadmm._problem.penalty import clip
 from sklearn_lpadmm._solvers.alcd.basis import (
     ANCHOR,
@@ -24,7 +25,6 @@ from sklearn_lpadmm._solvers.alcd.basis import (
     VALUE,
     WEIGHT,
     Basis,
-    clear,
     edge,
     exchange,
     fix,

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from sklearn_lpadmm._arrays import Floats
 from sklearn_lpadmm._jit import subroutine
-from sklearn_lpadmm._matrices.columns import add_column
+from sklearn_lpadmm._matrices.columns import add_column, clear
 from sklearn_lpadmm._problem.penalty import clip
 from sklearn_lpadmm._solvers.alcd.line_search import descend, heapify, sift_down
 from sklearn_lpadmm._solvers.alcd.subproblem import (
@@ -40,8 +40,8 @@ def projected_search(sub: Subproblem) -> int:
     """Follow STEP. Returns how many variables came to rest, or −1 if none could move."""
     rows, columns, active = sub.rows, sub.columns, sub.active[: sub.state["n_active"]]
     step, chord, times, stops = columns[STEP], columns[CHORD], columns[ARRIVAL], sub.stops
-    _scale(rows[DZ], 0.0, rows[PRICED])
-    _scale(columns[P_STEP], 0.0, step)
+    clear(rows[DZ])
+    clear(columns[P_STEP])
     n_stops = 0
     for j in active:
         if step[j] != 0.0:

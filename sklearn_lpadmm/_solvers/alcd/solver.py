@@ -126,7 +126,9 @@ class ALCD(Solver):
             y = sub.rows[fields.Y0 if solved else fields.Y].copy()
             point = (-y, x) if dual else (x, y)
             check = solved or state["crowded"]
-            yield Iterate(*point, spent, check, False, settled, runaway, near_exact)
+            yield Iterate(
+                *point, spent, check, settled=settled, runaway=runaway, near_exact=near_exact
+            )
             if solved and state["stagnant"]:
                 begin(sub)
             if settled and control.exact and control.error > control.accuracy:
